@@ -57,7 +57,7 @@ def turn_tile(source, blocks, sparsity, target):
 @numba.njit
 def transform(plan, spectrum):
     for _ in range(REPEATS):
-        fft.forward(plan_at(plan), floats(spectrum), 2 * LANES)
+        fft.forward(plan_at(plan), floats(spectrum), 2 * LANES, LANES)
 
 
 @numba.njit

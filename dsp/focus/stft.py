@@ -42,7 +42,7 @@ def _turn_tile(tile: Complexes) -> None:
 @c_function
 def work_to_bins(stft: Stft, channels: int, groups: int, out: Complexes, stride: int) -> None:
     """Spectra out[group × stride + channel] of up to sixteen channels in the plan's work space."""
-    forward(plan_at(stft.plan), floats(stft.spectrum), 2 * LANES)
+    forward(plan_at(stft.plan), floats(stft.spectrum), 2 * LANES, channels)
     for group in range(groups):
         tile = shifted(complexes(stft.spectrum), group * LANES)
         _turn_tile(tile)
@@ -70,4 +70,4 @@ def to_time(stft: Stft, spectra: Complexes, stride: int, channels: int, groups: 
         _turn_tile(tile)
     for index in range(groups * LANES, stft.size // 2 + 1):
         complexes(stft.spectrum)[index] = cartesian(0, 0)
-    backward(plan_at(stft.plan), floats(stft.spectrum))
+    backward(plan_at(stft.plan), floats(stft.spectrum), channels)

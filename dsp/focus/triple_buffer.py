@@ -34,7 +34,8 @@ BUFFERS = fields("""
     hop: int               # frames from one set of filters to the next
     block: int             # frames in a short partition
     lanes: int             # analysed channels, padded
-    all_lanes: int         # all channels, padded
+    all_channels: int      # how many the array has
+    all_lanes: int         # those, padded
     samples: float32*      # (HOPS, hop, lanes): a ring of the analysed channels
     requests: int64*       # (HOPS, WORDS): the request in force as each hop ended
     ends: int64*           # (HOPS): the stream's frame as each hop ended
@@ -82,6 +83,7 @@ def make_buffers(timing: Timing, channels: int, all_channels: int, regressors: i
         hop=timing.hop,
         block=block,
         lanes=lanes,
+        all_channels=all_channels,
         all_lanes=all_lanes,
         samples=buffer(HOPS, timing.hop, lanes),
         requests=buffer(HOPS, WORDS, dtype=np.int64),

@@ -19,7 +19,6 @@ from nearfield.dsp.kernels.primitives.complex_simd import (
     root,
     vectors,
 )
-from nearfield.dsp.kernels.primitives.fft import plan_at
 from nearfield.dsp.kernels.primitives.hermitian import product
 from nearfield.dsp.kernels.primitives.jit import c_function, kernel
 from nearfield.dsp.kernels.primitives.memory import doubles, exchange, floats, integers, shifted
@@ -50,7 +49,7 @@ def _write_image(model: Model, buffers: Buffers, request: int, number: int, out:
                 gain = vectors(model.band_edge)[group] * floats(model.untrimmed)[first + channel]
                 spectra[group * count + channel] = value * gain
         truncate(fir, buffers, spectra, count, count, model.groups, True)
-        partition(plan_at(fir.plan), vectors(fir.taps), buffers.image_partitions, width, shifted(out, first // LANES))
+        partition(fir, count, buffers.image_partitions, width, shifted(out, first // LANES))
 
 
 @kernel
@@ -102,7 +101,7 @@ def _write_early(model: Model, buffers: Buffers, number: int, which: int, checki
         truncate(fir, buffers, spectra, model.channels, count, model.groups, False)
         if checking:
             realised_spectra(fir, buffers, count, model.groups, spectra, model.channels)
-        partition(plan_at(fir.plan), vectors(fir.taps), buffers.early_partitions, width, shifted(early, vector))
+        partition(fir, count, buffers.early_partitions, width, shifted(early, vector))
     if checking:
         _make_up(model, number, binding_of(model.bindings, number).slot)
 

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from nearfield.dsp.focus.stft import make_stft, stft_at, to_time, work_to_bins
 from nearfield.dsp.focus.timing import Timing
 from nearfield.dsp.focus.triple_buffer import EARLY_TAIL, Buffers
-from nearfield.dsp.kernels.primitives.complex_simd import Complexes, Vectors, re, vectors
-from nearfield.dsp.kernels.primitives.fft import Plan, at_time, forward, make_plan, plan_at
+from nearfield.dsp.kernels.primitives.complex_simd import Complexes, re, vectors
+from nearfield.dsp.kernels.primitives.fft import at_time, forward, make_plan, plan_at
 from nearfield.dsp.kernels.primitives.jit import kernel
 from nearfield.dsp.kernels.primitives.memory import Record, Struct, buffer, cast_to, fields, floats, integers, shifted
 from nearfield.dsp.kernels.primitives.simd import LANES, load
@@ -53,13 +53,14 @@ def _taper(at: NDArray, *corners: float) -> NDArray:
 
 
 @kernel
-def partition(plan: Plan, taps: Vectors, partitions: int, width: int, out: Complexes) -> None:
-    """out (bin, partition, width)[:, :, 0] for taps (tap), in partitions of half the plan's size."""
+def partition(fir: Fir, channels: int, partitions: int, width: int, out: Complexes) -> None:
+    """out (bin, partition, width)[:, :, 0] from the channels in `taps`, in partitions of a block."""
+    plan, taps = plan_at(fir.plan), vectors(fir.taps)
     work, length = vectors(plan.work), plan.pairs
     for index in range(partitions):
         for tap in range(length):
             work[tap], work[length + tap] = taps[index * length + tap], re(0)
-        forward(plan, floats(shifted(out, index * width)), 2 * LANES * partitions * width)
+        forward(plan, floats(shifted(out, index * width)), 2 * LANES * partitions * width, channels)
 
 
 @kernel

@@ -113,7 +113,7 @@ def make_extractor(
     block, plan = timing.block, make_plan(2 * timing.block)
     plan["work"] = buffer(2 * block + 1, LANES)  # the old filters' lanes are read half a vector on
     linger_hops = round(_LINGER_S * timing.rate_hz / timing.hop)
-    sources = make_history(LANES, buffers["image_partitions"] * block, block)
+    sources = make_history(MAX_WINDOWS, buffers["image_partitions"] * block, block)
     tail_frames = buffer(MAX_WINDOWS, dtype=np.int64)
     return Record(
         EXTRACTOR,
@@ -253,7 +253,7 @@ def _filter_early(extractor: Extractor, buffers: Buffers, frames: int) -> bool:
     for index in range(buffers.block + 1):
         sums[index] = older[index] if pieces else cartesian(0, 0)
     add_early(early, 0, 1 if pieces else buffers.early_partitions, terms, count, floats(sums))
-    backward(plan_at(extractor.plan), floats(sums))
+    backward(plan_at(extractor.plan), floats(sums), 2 * MAX_WINDOWS)
     return wanted != 0
 
 

@@ -83,7 +83,7 @@ def subtract(subtraction: Subtraction, playing: int, previous: int, channels: Fl
                     at, response = terms[2 * term + 1], complexes(terms[2 * term])[index * partitions * width + vector]
                     image += cartesian(sources[at], sources[at + LANES]) * response
                 sums[index] = image
-            backward(plan, floats(sums))
+            backward(plan, floats(sums), buffers.all_channels)
             for frame in range(frames):
                 share = np.float32((into_hop + frame + 1) / buffers.hop) if fading else np.float32(1)
                 taken = load(

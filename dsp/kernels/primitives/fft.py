@@ -1,7 +1,8 @@
 """Real FFTs of sixteen signals at once, one in each lane, so that no step shuffles.
 
 A real transform of 2N points is a complex one of N points on (even, odd) pairs, untangled
-afterwards (Sorensen et al. 1987). `work` holds 2N vectors: one for each time step.
+afterwards (Sorensen et al. 1987). `work` holds 2N vectors: one for each time step. A butterfly of whole vectors would
+overflow AVX2's registers and take three times as long, so the lanes go a register's worth at a time.
 """
 
 from typing import Annotated
@@ -19,8 +20,9 @@ from nearfield.dsp.kernels.primitives.memory import (
     fields,
     floats,
     integers,
+    shifted,
 )
-from nearfield.dsp.kernels.primitives.simd import LANES, load, splat, store
+from nearfield.dsp.kernels.primitives.simd import LANES, REGISTER_LANES, load_part, splat, store_part
 
 PLAN = fields("""
     pairs: int            # half the size
@@ -56,9 +58,9 @@ def _butterflies(work: Floats, pairs: int, twiddles: Floats) -> None:
             for j in range(span // 4):
                 a = start + j * _PAIR
                 b, c, d = a + quarter, a + 2 * quarter, a + 3 * quarter
-                ar, ai, cr, ci = load(work, a), load(work, a + LANES), load(work, c), load(work, c + LANES)
+                ar, ai, cr, ci = load_part(work, a), load_part(work, a + LANES), load_part(work, c), load_part(work, c + LANES)
                 pr, pi, mr, mi = ar + cr, ai + ci, ar - cr, ai - ci
-                br, bi, dr, di = load(work, b), load(work, b + LANES), load(work, d), load(work, d + LANES)
+                br, bi, dr, di = load_part(work, b), load_part(work, b + LANES), load_part(work, d), load_part(work, d + LANES)
                 qr, qi, nr, ni = br + dr, bi + di, br - dr, bi - di
                 ar, ai, br, bi = pr + qr, pi + qi, pr - qr, pi - qi
                 cr, ci, dr, di = mr + ni, mi - nr, mr - ni, mi + nr
@@ -69,51 +71,48 @@ def _butterflies(work: Floats, pairs: int, twiddles: Floats) -> None:
                     cr, ci = cr * wr - ci * wi, cr * wi + ci * wr
                     wr, wi = splat(twiddles[3 * j * turn]), splat(twiddles[3 * j * turn + 1])
                     dr, di = dr * wr - di * wi, dr * wi + di * wr
-                store(work, a, ar)
-                store(work, a + LANES, ai)
-                store(work, b, br)
-                store(work, b + LANES, bi)
-                store(work, c, cr)
-                store(work, c + LANES, ci)
-                store(work, d, dr)
-                store(work, d + LANES, di)
+                store_part(work, a, ar)
+                store_part(work, a + LANES, ai)
+                store_part(work, b, br)
+                store_part(work, b + LANES, bi)
+                store_part(work, c, cr)
+                store_part(work, c + LANES, ci)
+                store_part(work, d, dr)
+                store_part(work, d + LANES, di)
         span //= 4
     if span == 2:
         for a in range(0, pairs * _PAIR, 2 * _PAIR):
             for part in range(a, a + _PAIR, LANES):
-                first, second = load(work, part), load(work, part + _PAIR)
-                store(work, part, first + second)
-                store(work, part + _PAIR, first - second)
+                first, second = load_part(work, part), load_part(work, part + _PAIR)
+                store_part(work, part, first + second)
+                store_part(work, part + _PAIR, first - second)
 
 
-@c_function
-def forward(plan: Plan, spectrum: Floats, stride: int) -> None:
-    """Transform `work`, spoiling it. Bin k goes to spectrum[k × stride]: a real, then an imaginary vector."""
-    pairs, work = plan.pairs, floats(plan.work)
-    twiddles, reversal = floats(plan.twiddles), integers(plan.reversal)
+@kernel
+def _forward(plan: Plan, work: Floats, spectrum: Floats, stride: int) -> None:
+    pairs, twiddles, reversal = plan.pairs, floats(plan.twiddles), integers(plan.reversal)
     _butterflies(work, pairs, twiddles)
     half = splat(0.5)
     for k in range(pairs // 2 + 1):
         a, b = reversal[k], reversal[-k & (pairs - 1)]
-        ar, ai, br, bi = load(work, a), load(work, a + LANES), load(work, b), load(work, b + LANES)
+        ar, ai, br, bi = load_part(work, a), load_part(work, a + LANES), load_part(work, b), load_part(work, b + LANES)
         even_r, even_i, odd_r, odd_i = (ar + br) * half, (ai - bi) * half, (ai + bi) * half, (br - ar) * half
         wr, wi = splat(twiddles[2 * k]), splat(twiddles[2 * k + 1])
         odd_r, odd_i = odd_r * wr - odd_i * wi, odd_r * wi + odd_i * wr
-        store(spectrum, k * stride, even_r + odd_r)
-        store(spectrum, k * stride + LANES, even_i + odd_i)
-        store(spectrum, (pairs - k) * stride, even_r - odd_r)
-        store(spectrum, (pairs - k) * stride + LANES, odd_i - even_i)
+        store_part(spectrum, k * stride, even_r + odd_r)
+        store_part(spectrum, k * stride + LANES, even_i + odd_i)
+        store_part(spectrum, (pairs - k) * stride, even_r - odd_r)
+        store_part(spectrum, (pairs - k) * stride + LANES, odd_i - even_i)
 
 
-@c_function
-def backward(plan: Plan, spectrum: Floats) -> None:
-    """Undo `forward` for a spectrum with a stride of two vectors. Find time steps in `work` with `at_time`."""
-    pairs, work, twiddles = plan.pairs, floats(plan.work), floats(plan.twiddles)
+@kernel
+def _backward(plan: Plan, work: Floats, spectrum: Floats) -> None:
+    pairs, twiddles = plan.pairs, floats(plan.twiddles)
     scale = splat(0.5 / pairs)
     for k in range(pairs // 2 + 1):
         a, b = k * _PAIR, (pairs - k) * _PAIR
-        ar, ai = load(spectrum, a), load(spectrum, a + LANES)
-        br, bi = load(spectrum, b), load(spectrum, b + LANES)
+        ar, ai = load_part(spectrum, a), load_part(spectrum, a + LANES)
+        br, bi = load_part(spectrum, b), load_part(spectrum, b + LANES)
         if k == 0:
             ai = bi = splat(0.0)
         even_r, even_i = (ar + br) * scale, (ai - bi) * scale
@@ -121,12 +120,29 @@ def backward(plan: Plan, spectrum: Floats) -> None:
         wr, wi = splat(twiddles[2 * k]), splat(twiddles[2 * k + 1])
         odd_r, odd_i = odd_r * wr + odd_i * wi, odd_i * wr - odd_r * wi
         # Bins go in mirrored, which turns the forward butterflies into the inverse transform.
-        store(work, a, even_r + odd_i)
-        store(work, a + LANES, odd_r - even_i)
+        store_part(work, a, even_r + odd_i)
+        store_part(work, a + LANES, odd_r - even_i)
         if k:
-            store(work, b, even_r - odd_i)
-            store(work, b + LANES, even_i + odd_r)
+            store_part(work, b, even_r - odd_i)
+            store_part(work, b + LANES, even_i + odd_r)
     _butterflies(work, pairs, twiddles)
+
+
+@c_function
+def forward(plan: Plan, spectrum: Floats, stride: int, lanes: int) -> None:
+    """Transform `work`, spoiling it. Bin k goes to spectrum[k × stride]: a real, then an imaginary vector.
+
+    Beyond the first so many `lanes`, the result may be left as it was.
+    """
+    for lane in range(0, min(lanes, LANES), REGISTER_LANES):
+        _forward(plan, shifted(floats(plan.work), lane), shifted(spectrum, lane), stride)
+
+
+@c_function
+def backward(plan: Plan, spectrum: Floats, lanes: int) -> None:
+    """Undo `forward` for a spectrum with a stride of two vectors. Find time steps in `work` with `at_time`."""
+    for lane in range(0, min(lanes, LANES), REGISTER_LANES):
+        _backward(plan, shifted(floats(plan.work), lane), shifted(spectrum, lane))
 
 
 @kernel

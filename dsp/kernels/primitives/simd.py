@@ -19,7 +19,10 @@ from nearfield.dsp.kernels.primitives.jit import intrinsic
 LANES = 16
 MANY_REGISTERS = "+avx512f" in processor()[1]
 """Whether 32 vectors fit in the processor's registers. With AVX2 or NEON 8 do, so products keep fewer sums at once."""
+REGISTER_LANES = LANES if MANY_REGISTERS else LANES // 2
+"""A kernel that would run out of registers works on so many lanes at a time."""
 _IR = ir.VectorType(ir.FloatType(), LANES)
+_PART_IR = ir.VectorType(ir.FloatType(), REGISTER_LANES)
 _INDEX = ir.IntType(32)
 
 
@@ -56,8 +59,12 @@ for _name in ("add", "sub", "mul"):
     _define(getattr(operator, "i" + _name), "f" + _name)
 
 
-def _address(builder: Any, pointer: Any, index: Any) -> Any:
-    return builder.bitcast(builder.gep(pointer, [index]), _IR.as_pointer())
+def _address(builder: Any, pointer: Any, index: Any, kind: Any = _IR) -> Any:
+    return builder.bitcast(builder.gep(pointer, [index]), kind.as_pointer())
+
+
+def _first_lanes(count: int) -> Any:
+    return ir.VectorType(_INDEX, count)(list(range(count)))
 
 
 @intrinsic
@@ -72,6 +79,28 @@ def store(_: Any, pointer: Any, index: Any, vector: Any) -> Any:
 
     def build(_: Any, builder: Any, __: Any, arguments: Any) -> None:
         builder.store(arguments[2], _address(builder, *arguments[:2]), align=4)
+
+    return types.void(pointer, types.intp, VECTOR), build
+
+
+@intrinsic
+def load_part(_: Any, pointer: Any, index: Any) -> Any:
+    """pointer[index : index + REGISTER_LANES], as a vector's first lanes. The compiler drops all work on the others."""
+
+    def build(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
+        part = builder.load(_address(builder, *arguments, _PART_IR), align=4)
+        return builder.shuffle_vector(part, _PART_IR(ir.Undefined), _first_lanes(LANES))
+
+    return VECTOR(pointer, types.intp), build
+
+
+@intrinsic
+def store_part(_: Any, pointer: Any, index: Any, vector: Any) -> Any:
+    """pointer[index : index + REGISTER_LANES] = a vector's first lanes."""
+
+    def build(_: Any, builder: Any, __: Any, arguments: Any) -> None:
+        part = builder.shuffle_vector(arguments[2], arguments[2], _first_lanes(REGISTER_LANES))
+        builder.store(part, _address(builder, *arguments[:2], _PART_IR), align=4)
 
     return types.void(pointer, types.intp, VECTOR), build
 
@@ -135,15 +164,24 @@ def if_less(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
 
 @intrinsic
 def transpose(_: Any, source: Any, target: Any, stride: Any) -> Any:
-    """Lane j of target[i × stride] = lane i of source[j × stride], for sixteen vectors. It is four perfect shuffles."""
+    """Lane j of target[i × stride] = lane i of source[j × stride], for sixteen vectors.
+
+    The first two steps stay within fours of lanes, and the others move whole fours. Those are the cheap shuffles.
+    """
 
     def build(_: Any, builder: Any, __: Any, arguments: Any) -> None:
         places = [builder.mul(arguments[2], arguments[2].type(index)) for index in range(LANES)]
-        rows, half = [builder.load(builder.gep(arguments[0], [place])) for place in places], LANES // 2
-        order = [lane // 2 + lane % 2 * LANES for lane in range(2 * LANES)]
-        masks = [ir.VectorType(_INDEX, LANES)(order[start : start + LANES]) for start in (0, LANES)]
-        for _ in range(4):
-            rows = [builder.shuffle_vector(rows[n], rows[n + half], mask) for n in range(half) for mask in masks]
+        rows = [builder.load(builder.gep(arguments[0], [place])) for place in places]
+
+        def mix(apart: int, source_lane: Callable[[int, int], int]) -> None:
+            for row in (row for row in range(LANES) if not row & apart):
+                masks = (ir.VectorType(_INDEX, LANES)([source_lane(n, side) for n in range(LANES)]) for side in (0, 1))
+                rows[row], rows[row + apart] = [builder.shuffle_vector(rows[row], rows[row + apart], m) for m in masks]
+
+        mix(2, lambda n, side: n // 4 * 4 + n % 4 // 2 + 2 * side + n % 2 * LANES)
+        mix(1, lambda n, side: n // 4 * 4 + n % 4 // 2 + 2 * side + n % 2 * LANES)
+        mix(4, lambda n, side: (n & ~4) + 4 * side + bool(n & 4) * LANES)
+        mix(8, lambda n, side: (n & ~8) + 8 * side + bool(n & 8) * LANES)
         for row, place in zip(rows, places, strict=True):
             builder.store(row, builder.gep(arguments[1], [place]))
 

@@ -30,7 +30,8 @@ from nearfield.dsp.kernels.primitives.simd import LANES, load, padded, splat, st
 
 HISTORY = fields("""
     block: int          # frames in a partition
-    lanes: int          # channels, padded to whole vectors
+    channels: int       # of the input
+    lanes: int          # those, padded to whole vectors
     partitions: int     # of the filters
     plan: PLAN*         # for two blocks
     previous: float32*  # (block, lane): the last whole block
@@ -67,6 +68,7 @@ def make_history(channels: int, taps: int, block: int) -> Record:
     return Record(
         HISTORY,
         block=block,
+        channels=channels,
         lanes=lanes,
         partitions=partitions,
         plan=make_plan(2 * block),
@@ -141,7 +143,7 @@ def _publish(address: int, taps: int, fade_frames: int, serial: int) -> None:
                 for tap in range(count, 2 * block):
                     store(work, tap * LANES, splat(0.0))
                 place = 4 * (partition * lanes + lane) + 2 * ear * LANES
-                forward(plan, shifted(filters, place), 4 * partitions * lanes)
+                forward(plan, shifted(filters, place), 4 * partitions * lanes, history.channels - lane)
     integers(bank.started)[serial % REMEMBERED_SERIALS] = -1
     exchange(integers(address), 1 + bank.written + _SETS * (fade_frames + _LONGEST_FADE * serial))
 
@@ -166,7 +168,7 @@ def transform(history: History, frames: int) -> None:
         for frame in range(known, block):
             store(work, (block + frame) * LANES, splat(0.0))
         newest = shifted(floats(history.spectra), 2 * (history.slot * lanes + lane))
-        forward(plan, newest, 2 * history.partitions * lanes)
+        forward(plan, newest, 2 * history.partitions * lanes, history.channels - lane)
 
 
 @kernel
@@ -217,7 +219,7 @@ def convolve(address: int, frames: int, ears: Floats) -> None:
     _accumulate(history, shifted(filters, bank.playing * bank.size), sums)
     if faded < fade:
         _accumulate(history, shifted(filters, (bank.playing + _SETS - 1) % _SETS * bank.size), shifted(sums, 2))
-    backward(plan, sums)
+    backward(plan, sums, 4)
     work, reversal, first = floats(plan.work), integers(plan.reversal), history.block + history.filled
     for frame in range(frames):
         at = at_time(reversal, first + frame)

@@ -75,7 +75,7 @@ def _convolve(segment: Segment, first: int, end: int) -> None:
     line, newest = floats(segment.delay_line), segment.newest
     for frame in range(2 * size):  # only the first two lanes matter
         store(work, frame * LANES, load(floats(segment.input), 2 * frame))
-    forward(plan, spectrum, 2 * LANES)
+    forward(plan, spectrum, 2 * LANES, 2)
     for row in range(2 * size + 2):
         at = 2 * row * lanes + newest
         line[at] = line[at + lanes] = spectrum[row * LANES]
@@ -87,7 +87,7 @@ def _convolve(segment: Segment, first: int, end: int) -> None:
             at = 4 * index * lanes + newest + vector * LANES
             summed += cartesian(load(line, at), load(line, at + 2 * lanes)) * filters[index * vectors + vector]
         complexes(spectrum)[index] = summed
-    backward(plan, spectrum)
+    backward(plan, spectrum, LANES)
     left, right, output = load(floats(segment.left), 0), load(floats(segment.left), 1), floats(segment.output)
     for frame in range(first, end):
         partitions = load(work, at_time(integers(plan.reversal), size + frame))

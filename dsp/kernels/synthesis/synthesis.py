@@ -168,7 +168,7 @@ def _combine(synthesis: Synthesis, windowing: Windowing) -> None:
 
 
 @kernel
-def _to_taps(synthesis: Synthesis, lanes: int) -> None:
+def _to_taps(synthesis: Synthesis, size: int, lanes: int) -> None:
     """Apply the radial filters to `world`, and take it to the time domain."""
     plan, spectrum = plan_at(synthesis.plan), complexes(synthesis.spectrum)
     work, reversal = floats(plan.work), integers(plan.reversal)
@@ -179,7 +179,7 @@ def _to_taps(synthesis: Synthesis, lanes: int) -> None:
         for ear in range(2):
             for index in range(synthesis.bins):
                 spectrum[index] = world[2 * index + ear] * radial[index]
-            backward(plan, floats(synthesis.spectrum))
+            backward(plan, floats(synthesis.spectrum), size)
             for tap in range(2 * plan.pairs):
                 store(taps, (2 * tap + ear) * lanes + lane, taper[tap] * load(work, at_time(reversal, tap)))
 
@@ -200,4 +200,4 @@ def synthesise(address: int, w: float, x: float, y: float, z: float) -> None:
     face_probes(centring, windowing)
     _weigh(synthesis, 1 + windowing.count)
     _combine(synthesis, windowing)
-    _to_taps(synthesis, windowing.lanes)
+    _to_taps(synthesis, rotation.size, windowing.lanes)

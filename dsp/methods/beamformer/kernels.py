@@ -183,7 +183,7 @@ def _apply_inverse(beams: Beams, index: int) -> None:
 def _to_taps(beams: Beams) -> None:
     plan = plan_at(beams.plan)
     for index in range(2 * beams.lanes // LANES):
-        backward(plan, shifted(floats(beams.spectra), index * (plan.pairs + 1) * 2 * LANES))
+        backward(plan, shifted(floats(beams.spectra), index * (plan.pairs + 1) * 2 * LANES), LANES)
         out = shifted(floats(beams.taps), index % 2 * beams.lanes + index // 2 * LANES)
         for tap in range(2 * plan.pairs):
             value = load(floats(plan.work), at_time(integers(plan.reversal), tap))
