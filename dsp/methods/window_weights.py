@@ -1,6 +1,7 @@
 """Windows' weights in given directions, for the methods that do not work on harmonics."""
 
 import math
+import struct
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,15 +14,15 @@ from nearfield.dsp.kernels.synthesis.windowing import WINDOW, WINDOWING, sample_
 from nearfield.dsp.sphere.geometry import pose_from_ypr
 from nearfield.dsp.sphere.scene import MAX_WINDOWS, Outline
 
+_OUTLINE = struct.Struct("5dqd")  # a WINDOW's first fields
+
 
 def describe(window: Record, outline: Outline) -> None:
     """Fill in a WINDOW's place and shape."""
     azimuth_deg, elevation_deg, width_deg, shape, strength = outline
-    pose = window.view("w", 4)
-    pose[0], pose[1], pose[2], pose[3] = pose_from_ypr(azimuth_deg, elevation_deg - 90, 0)
-    whole = shape == "cap" and width_deg >= 360
-    window["half_width_rad"] = 2 * math.pi if whole else math.radians(width_deg) / 2
-    window["gaussian"], window["strength"] = shape == "gauss", strength
+    half_width_rad = 2 * math.pi if shape == "cap" and width_deg >= 360 else math.radians(width_deg) / 2
+    pose = pose_from_ypr(azimuth_deg, elevation_deg - 90, 0)
+    _OUTLINE.pack_into(window.view("w", 7), 0, *pose, half_width_rad, shape == "gauss", strength)
 
 
 class WindowWeights:

@@ -51,9 +51,9 @@ def fade_s(before: Scene | None, after: Scene) -> float:
     # Roughly the size of the step at an ear, relative to the signal.
     step = turn_rad(before.head, after.head) + _edit_step(before, after)
     for old, new in zip(before.regions, after.regions, strict=True) if before.regions is not after.regions else ():
-        step += _edit_step(old, new)
-        a, b = old.outline, new.outline
-        if a is not b and a != b:
+        if old != new:
+            step += _edit_step(old, new)
+            a, b = old.outline, new.outline
             moved_deg = abs(a.azimuth_deg - b.azimuth_deg) + abs(a.elevation_deg - b.elevation_deg)
             step += (moved_deg + abs(a.width_deg - b.width_deg)) / 30 + (a.shape != b.shape)
     return _SHORTEST_FADE_S * (1 if step < 0.1 else 2 if step < 0.4 else 4)

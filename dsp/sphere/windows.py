@@ -1,7 +1,6 @@
 """The geometry and the Legendre series of windows on the sphere (paper 4). Their weights are a kernel's work."""
 
 import functools
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,7 +10,6 @@ from nearfield.dsp.sphere.geometry import unit_vectors
 from nearfield.dsp.sphere.scene import Outline
 
 OVERLAP_POINTS = 4000
-_OVERLAP_SPACING_RAD = math.sqrt(4 * math.pi / OVERLAP_POINTS)
 
 
 def centres(outlines: Sequence[Outline]) -> NDArray:
@@ -47,18 +45,3 @@ def _cosine_terms(order: int) -> NDArray:
     angles_rad = np.linspace(0, np.pi, order + 1)
     legendre = np.polynomial.legendre.legvander(np.cos(angles_rad), order) * (np.arange(order + 1) + 0.5)
     return np.linalg.solve(np.cos(np.outer(angles_rad, np.arange(order + 1))), legendre)
-
-
-def may_overlap(outlines: Sequence[Outline]) -> bool:
-    """It uses plain floats, which for a few windows are far quicker than arrays."""
-    discs: list[tuple[float, float, float, float]] = []
-    for azimuth_deg, elevation_deg, width_deg, shape, _ in outlines:
-        azimuth, elevation = math.radians(azimuth_deg), math.radians(elevation_deg)
-        up, flat = math.sin(elevation), math.cos(elevation)
-        radius_rad = math.radians(width_deg) * (2 if shape == "gauss" else 0.5)  # there a Gaussian is under 2e-5
-        for other_azimuth, other_up, other_flat, other_rad in discs:
-            cosine = up * other_up + flat * other_flat * math.cos(azimuth - other_azimuth)
-            if cosine >= math.cos(min(math.pi, radius_rad + other_rad + _OVERLAP_SPACING_RAD)) - 1e-9:
-                return True
-        discs.append((azimuth, up, flat, radius_rad))
-    return False

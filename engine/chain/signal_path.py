@@ -230,8 +230,9 @@ class SignalPath:
     def process(self, capsules: NDArray) -> NDArray:
         """Update, and turn (frame, input) into (frame, output), all on the calling thread."""
         ears, first = np.empty((len(capsules), self.stream.outputs), np.float32), 0
-        with np.errstate(over="ignore"):
-            capsules = np.ascontiguousarray(capsules, np.float32)
+        if capsules.dtype != np.float32 or not capsules.flags.c_contiguous:
+            with np.errstate(over="ignore"):
+                capsules = np.ascontiguousarray(capsules, np.float32)
         while True:
             self.update()
             end = first + math.ceil(min(len(capsules) - first, self.step_frame - self.stream.frame))

@@ -1,6 +1,8 @@
 """Everything that can change while sound runs, as one immutable value."""
 
+import itertools
 import math
+import operator
 from typing import Any, NamedTuple
 
 from nearfield.dsp.sphere.geometry import AHEAD, Quaternion, pose_from_ypr
@@ -16,6 +18,7 @@ ROOM_LEVELS = ("room_gain", "room_mute")
 # An edit smaller than this, in nepers, counts as partly idle.
 _FULL_EDIT = 0.05
 _MUTED_DB = -120.0
+_ENABLED = operator.itemgetter("enable")
 
 
 def level_db(window: dict[str, Any], key: str = "gain") -> float:
@@ -67,9 +70,13 @@ class State(NamedTuple):
         values = self.values
         return values["fitted_distance"] or values["source_distance"], values["noise_gain"], values["distance_model"]
 
+    def enabled_windows(self) -> list[tuple[int, dict[str, Any]]]:
+        """With their numbers, from 0."""
+        return list(itertools.compress(enumerate(self.windows), map(_ENABLED, self.windows)))
+
     def uses(self, *keys: str) -> bool:
         """Whether any enabled window has `focus`, or `follow`."""
-        return any(window[key] for window in self.windows if window["enable"] for key in keys)
+        return any(window[key] for window in filter(_ENABLED, self.windows) for key in keys)
 
     def preset(self) -> dict[str, Any]:
         """The scene as settings. The level is left out, so that recalling it is never a shock."""
@@ -87,7 +94,7 @@ class State(NamedTuple):
         unedited_m, distance_m, share = self.unedited_m, self.distance_m, values["distance_gain"]
         if values["bypass"]:
             return Scene(unedited_m, level, (), AHEAD, reference_deg, carried_m)
-        windows = [(number, window) for number, window in enumerate(self.windows) if window["enable"]]
+        windows = self.enabled_windows()
         soloed = [(number, window) for number, window in windows if window["solo"]]
         background = 10 ** (self.room_db / 20) * (unedited_m / distance_m) ** share
         regions = []

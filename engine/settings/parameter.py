@@ -77,6 +77,8 @@ class Parameter:
         """A checked value from a control message. Out of range stops at the end, as a fader would."""
         if type(value) is self.kind is float and self.low < value < self.high:
             return value
+        if type(value) is int and self.kind is float and self.low < value < self.high < math.inf:
+            return float(value)
         if self.choices and isinstance(value, numbers.Real) and value in range(len(self.choices)):
             return self.choices[int(float(value))]
         value = self._convert(value)

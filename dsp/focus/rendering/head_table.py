@@ -108,15 +108,16 @@ def _blend(table: HeadTable, azimuth_rad: float, elevation_rad: float, distance_
     if not abs(azimuth_rad) + abs(elevation_rad) < 7:  # a NaN must not become an address
         azimuth_rad = elevation_rad = 0.0
     height = min(max(elevation_rad / math.pi + 0.5, 0.0), 1 - 1e-9) * (_RINGS - 1)
-    for ring in range(int(height), int(height) + 2):
-        start, end = integers(table.ring_starts)[ring], integers(table.ring_starts)[ring + 1]
-        along = (azimuth_rad / (2 * math.pi) + 1) * (end - start)
-        for step in range(int(along), int(along) + 2):
-            for node in range(_NODES):
-                weight = (1 - abs(height - ring)) * (1 - abs(along - step))
-                for other in range(_NODES):
-                    if other != node:
-                        weight *= (1 / distance_m - nearness[other]) / (nearness[node] - nearness[other])
+    for node in range(_NODES):
+        share = 1.0
+        for other in range(_NODES):
+            if other != node:
+                share *= (1 / distance_m - nearness[other]) / (nearness[node] - nearness[other])
+        for ring in range(int(height), int(height) + 2):
+            start, end = integers(table.ring_starts)[ring], integers(table.ring_starts)[ring + 1]
+            along = (azimuth_rad / (2 * math.pi) + 1) * (end - start)
+            for step in range(int(along), int(along) + 2):
+                weight = share * (1 - abs(height - ring)) * (1 - abs(along - step))
                 index = ((start + step % (end - start)) * _NODES + node) * 2 + ear
                 delay += weight * doubles(table.delays)[index]
                 for at in range(table.taps // LANES):

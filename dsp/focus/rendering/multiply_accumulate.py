@@ -4,11 +4,10 @@ Sums are (bin, part, lane). A window's new filter adds to its own lane, and its 
 """
 
 from nearfield.dsp.focus.triple_buffer import Buffers, filter_address, filter_set
-from nearfield.dsp.kernels.primitives.complex_simd import Complex, cartesian, complexes, im, re
 from nearfield.dsp.kernels.primitives.fixed_point import prefetch, words
 from nearfield.dsp.kernels.primitives.jit import c_function, kernel
-from nearfield.dsp.kernels.primitives.memory import Floats, Integers, shifted
-from nearfield.dsp.kernels.primitives.simd import LANES, total
+from nearfield.dsp.kernels.primitives.memory import Floats, Integers, floats, shifted
+from nearfield.dsp.kernels.primitives.simd import LANES, PART_LANES, load_part, splat_part, total
 from nearfield.dsp.kernels.stream.convolver import History
 from nearfield.dsp.sphere.scene import MAX_WINDOWS
 
@@ -36,8 +35,8 @@ def list_filters(buffers: Buffers, sets: tuple[int, int], wanted: int, terms: In
 
 
 @kernel
-def _add_lanes(term: Integers, products: Complex, sums: Floats) -> None:
-    out, real, imag = shifted(sums, term[1]), total(re(products)), total(im(products))
+def _add_lanes(term: Integers, real: float, imag: float, sums: Floats) -> None:
+    out = shifted(sums, term[1])
     if term[2] & 1:
         out[0], out[LANES] = out[0] + real, out[LANES] + imag
     if term[2] & 2:
@@ -47,15 +46,20 @@ def _add_lanes(term: Integers, products: Complex, sums: Floats) -> None:
 @c_function
 def add_early(history: History, first: int, end: int, terms: Integers, count: int, sums: Floats) -> None:
     """Σ input × filter over the partitions from `first` up to `end`."""
-    width = history.lanes // LANES
+    width, channels = 2 * history.lanes, history.channels
     ring, start = history.partitions * width, (history.slot + first) % history.partitions * width
     for index in range(history.block + 1):
-        spectra = shifted(complexes(history.spectra), index * ring)
+        spectra = shifted(floats(history.spectra), index * ring)
         for term in range(count):
-            taps, at, products = complexes(terms[3 * term]), start, cartesian(0, 0)
-            for tap in range(index * ring + first * width, index * ring + end * width):
-                prefetch(words(taps), 2 * tap * LANES + _AHEAD_WORDS)
-                prefetch(words(taps), (2 * tap + 1) * LANES + _AHEAD_WORDS)
-                products += spectra[at] * taps[tap]
-                at = 0 if at + 1 == ring else at + 1
-            _add_lanes(shifted(terms, 3 * term), products, shifted(sums, 2 * index * LANES))
+            taps, at = floats(terms[3 * term]), start
+            rr = ii = ri = ir = splat_part(0.0)
+            for tap in range(index * ring + first * width, index * ring + end * width, 2 * LANES):
+                prefetch(words(taps), tap + _AHEAD_WORDS)
+                prefetch(words(taps), tap + LANES + _AHEAD_WORDS)
+                for lane in range(0, LANES, PART_LANES):
+                    if lane < channels:
+                        real, imag = load_part(spectra, at + lane), load_part(spectra, at + LANES + lane)
+                        hr, hi = load_part(taps, tap + lane), load_part(taps, tap + LANES + lane)
+                        rr, ii, ri, ir = rr + real * hr, ii + imag * hi, ri + real * hi, ir + imag * hr
+                at = 0 if at + 2 * LANES == ring else at + 2 * LANES
+            _add_lanes(shifted(terms, 3 * term), total(rr - ii), total(ri + ir), shifted(sums, 2 * index * LANES))

@@ -33,9 +33,9 @@ PLACER = fields("""
     length: int          # frames in a response
     lean_rise: float     # the largest factor by which leaning raises a level in a block, once it has doubled it
     voices: VOICE*       # (window)
-    lines: float32*      # (window, length + block + LANES): each source's last frames
+    lines: float32*      # (window, length + block + 2 × LANES): each source's last frames
     responses: float32*  # (window, 2, ear, length): the one fading in, and the one fading out
-    heard: float32*      # (2, ear, block + LANES): work space
+    heard: float32*      # (2, ear, block + 2 × LANES): work space
 """)
 Placer = Annotated[Struct, PLACER]
 VOICE = fields("""
@@ -62,9 +62,9 @@ def make_placer(timing: Timing, extractor: Record, length: int) -> Record:
         length=length,
         lean_rise=10 ** (_LEAN_DB_S / 20 * timing.block / timing.rate_hz),
         voices=buffer(MAX_WINDOWS, dtype=VOICE),
-        lines=buffer(MAX_WINDOWS, length + timing.block + LANES),
+        lines=buffer(MAX_WINDOWS, length + timing.block + 2 * LANES),
         responses=buffer(MAX_WINDOWS, 2, 2, length),
-        heard=buffer(2, 2, timing.block + LANES),
+        heard=buffer(2, 2, timing.block + 2 * LANES),
     )
 
 
@@ -114,15 +114,18 @@ def _begin_block(placer: Placer, extractor: Extractor, request: int, number: int
 
 @kernel
 def _convolve(line: Floats, response: Floats, length: int, frames: int, out: Floats, stride: int) -> None:
-    """out (ear, stride). Two taps a turn keep four sums going, which hides the adder's latency."""
-    for first in range(0, frames, LANES):
+    """out (ear, stride), two vectors at a time. The second needs the samples that the first did sixteen taps before."""
+    for first in range(0, frames, 2 * LANES):
         a = b = c = d = re(0)
-        for tap in range(0, length, 2):
-            now, before = load(line, first - tap), load(line, first - tap - 1)
-            a, b = a + response[tap] * now, b + response[length + tap] * now
-            c, d = c + response[tap + 1] * before, d + response[length + tap + 1] * before
-        store(out, first, a + c)
-        store(out, stride + first, b + d)
+        for phase in range(LANES):
+            later = load(line, first + LANES - phase)
+            for tap in range(phase, length, LANES):
+                now, left, right = load(line, first - tap), response[tap], response[length + tap]
+                a, b, c, d, later = a + left * now, b + right * now, c + left * later, d + right * later, now
+        store(out, first, a)
+        store(out, stride + first, b)
+        store(out, first + LANES, c)
+        store(out, stride + first + LANES, d)
 
 
 @c_function
@@ -131,7 +134,7 @@ def place(address: int, request: int, ears: Floats, frames: int) -> None:
     placer = placer_at(address)
     extractor = extractor_at(placer.extractor)
     block, length, heard = buffers_at(extractor.buffers).block, placer.length, floats(placer.heard)
-    stride = block + LANES
+    stride = block + 2 * LANES
     for number in range(MAX_WINDOWS):
         voice = _voice_at(placer.voices + number * _VOICE_BYTES)
         line = shifted(floats(placer.lines), number * (length + stride))

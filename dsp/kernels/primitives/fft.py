@@ -2,7 +2,7 @@
 
 A real transform of 2N points is a complex one of N points on (even, odd) pairs, untangled
 afterwards (Sorensen et al. 1987). `work` holds 2N vectors: one for each time step. A butterfly of whole vectors would
-overflow AVX2's registers and take three times as long, so the lanes go a register's worth at a time.
+overflow AVX2's registers and take three times as long, so it takes a part of each at a time.
 """
 
 from typing import Annotated
@@ -22,7 +22,7 @@ from nearfield.dsp.kernels.primitives.memory import (
     integers,
     shifted,
 )
-from nearfield.dsp.kernels.primitives.simd import LANES, REGISTER_LANES, load_part, splat, store_part
+from nearfield.dsp.kernels.primitives.simd import LANES, PART_LANES, load_part, splat_part, store
 
 PLAN = fields("""
     pairs: int            # half the size
@@ -65,67 +65,40 @@ def _butterflies(work: Floats, pairs: int, twiddles: Floats) -> None:
                 ar, ai, br, bi = pr + qr, pi + qi, pr - qr, pi - qi
                 cr, ci, dr, di = mr + ni, mi - nr, mr - ni, mi + nr
                 if j:
-                    wr, wi = splat(twiddles[2 * j * turn]), splat(twiddles[2 * j * turn + 1])
+                    wr, wi = splat_part(twiddles[2 * j * turn]), splat_part(twiddles[2 * j * turn + 1])
                     br, bi = br * wr - bi * wi, br * wi + bi * wr
-                    wr, wi = splat(twiddles[j * turn]), splat(twiddles[j * turn + 1])
+                    wr, wi = splat_part(twiddles[j * turn]), splat_part(twiddles[j * turn + 1])
                     cr, ci = cr * wr - ci * wi, cr * wi + ci * wr
-                    wr, wi = splat(twiddles[3 * j * turn]), splat(twiddles[3 * j * turn + 1])
+                    wr, wi = splat_part(twiddles[3 * j * turn]), splat_part(twiddles[3 * j * turn + 1])
                     dr, di = dr * wr - di * wi, dr * wi + di * wr
-                store_part(work, a, ar)
-                store_part(work, a + LANES, ai)
-                store_part(work, b, br)
-                store_part(work, b + LANES, bi)
-                store_part(work, c, cr)
-                store_part(work, c + LANES, ci)
-                store_part(work, d, dr)
-                store_part(work, d + LANES, di)
+                store(work, a, ar)
+                store(work, a + LANES, ai)
+                store(work, b, br)
+                store(work, b + LANES, bi)
+                store(work, c, cr)
+                store(work, c + LANES, ci)
+                store(work, d, dr)
+                store(work, d + LANES, di)
         span //= 4
     if span == 2:
         for a in range(0, pairs * _PAIR, 2 * _PAIR):
             for part in range(a, a + _PAIR, LANES):
                 first, second = load_part(work, part), load_part(work, part + _PAIR)
-                store_part(work, part, first + second)
-                store_part(work, part + _PAIR, first - second)
+                store(work, part, first + second)
+                store(work, part + _PAIR, first - second)
 
 
 @kernel
-def _forward(plan: Plan, work: Floats, spectrum: Floats, stride: int) -> None:
-    pairs, twiddles, reversal = plan.pairs, floats(plan.twiddles), integers(plan.reversal)
-    _butterflies(work, pairs, twiddles)
-    half = splat(0.5)
-    for k in range(pairs // 2 + 1):
-        a, b = reversal[k], reversal[-k & (pairs - 1)]
-        ar, ai, br, bi = load_part(work, a), load_part(work, a + LANES), load_part(work, b), load_part(work, b + LANES)
-        even_r, even_i, odd_r, odd_i = (ar + br) * half, (ai - bi) * half, (ai + bi) * half, (br - ar) * half
-        wr, wi = splat(twiddles[2 * k]), splat(twiddles[2 * k + 1])
-        odd_r, odd_i = odd_r * wr - odd_i * wi, odd_r * wi + odd_i * wr
-        store_part(spectrum, k * stride, even_r + odd_r)
-        store_part(spectrum, k * stride + LANES, even_i + odd_i)
-        store_part(spectrum, (pairs - k) * stride, even_r - odd_r)
-        store_part(spectrum, (pairs - k) * stride + LANES, odd_i - even_i)
-
-
-@kernel
-def _backward(plan: Plan, work: Floats, spectrum: Floats) -> None:
-    pairs, twiddles = plan.pairs, floats(plan.twiddles)
-    scale = splat(0.5 / pairs)
-    for k in range(pairs // 2 + 1):
-        a, b = k * _PAIR, (pairs - k) * _PAIR
-        ar, ai = load_part(spectrum, a), load_part(spectrum, a + LANES)
-        br, bi = load_part(spectrum, b), load_part(spectrum, b + LANES)
-        if k == 0:
-            ai = bi = splat(0.0)
-        even_r, even_i = (ar + br) * scale, (ai - bi) * scale
-        odd_r, odd_i = (ar - br) * scale, (ai + bi) * scale
-        wr, wi = splat(twiddles[2 * k]), splat(twiddles[2 * k + 1])
-        odd_r, odd_i = odd_r * wr + odd_i * wi, odd_i * wr - odd_r * wi
-        # Bins go in mirrored, which turns the forward butterflies into the inverse transform.
-        store_part(work, a, even_r + odd_i)
-        store_part(work, a + LANES, odd_r - even_i)
-        if k:
-            store_part(work, b, even_r - odd_i)
-            store_part(work, b + LANES, even_i + odd_r)
-    _butterflies(work, pairs, twiddles)
+def _untangle(a: Floats, b: Floats, twiddle: Floats, low: Floats, high: Floats) -> None:
+    """Bins k and N − k of the real transform, from those of the complex one."""
+    ar, ai, br, bi, half = load_part(a, 0), load_part(a, LANES), load_part(b, 0), load_part(b, LANES), splat_part(0.5)
+    even_r, even_i, odd_r, odd_i = (ar + br) * half, (ai - bi) * half, (ai + bi) * half, (br - ar) * half
+    wr, wi = splat_part(twiddle[0]), splat_part(twiddle[1])
+    odd_r, odd_i = odd_r * wr - odd_i * wi, odd_r * wi + odd_i * wr
+    store(low, 0, even_r + odd_r)
+    store(low, LANES, even_i + odd_i)
+    store(high, 0, even_r - odd_r)
+    store(high, LANES, odd_i - even_i)
 
 
 @c_function
@@ -134,15 +107,47 @@ def forward(plan: Plan, spectrum: Floats, stride: int, lanes: int) -> None:
 
     Beyond the first so many `lanes`, the result may be left as it was.
     """
-    for lane in range(0, min(lanes, LANES), REGISTER_LANES):
-        _forward(plan, shifted(floats(plan.work), lane), shifted(spectrum, lane), stride)
+    pairs, work = plan.pairs, floats(plan.work)
+    twiddles, reversal = floats(plan.twiddles), integers(plan.reversal)
+    for lane in range(0, min(lanes, LANES), PART_LANES):
+        _butterflies(shifted(work, lane), pairs, twiddles)
+    for k in range(pairs // 2 + 1):
+        a, b = shifted(work, reversal[k]), shifted(work, reversal[-k & (pairs - 1)])
+        low, high = shifted(spectrum, k * stride), shifted(spectrum, (pairs - k) * stride)
+        for lane in range(0, LANES, PART_LANES):
+            if lane < lanes:
+                twiddle = shifted(twiddles, 2 * k)
+                _untangle(shifted(a, lane), shifted(b, lane), twiddle, shifted(low, lane), shifted(high, lane))
+
+
+@kernel
+def _tangle(spectrum: Floats, pairs: int, twiddles: Floats, work: Floats) -> None:
+    scale = splat_part(0.5 / pairs)
+    for k in range(pairs // 2 + 1):
+        a, b = k * _PAIR, (pairs - k) * _PAIR
+        ar, ai = load_part(spectrum, a), load_part(spectrum, a + LANES)
+        br, bi = load_part(spectrum, b), load_part(spectrum, b + LANES)
+        if k == 0:
+            ai = bi = splat_part(0.0)
+        even_r, even_i = (ar + br) * scale, (ai - bi) * scale
+        odd_r, odd_i = (ar - br) * scale, (ai + bi) * scale
+        wr, wi = splat_part(twiddles[2 * k]), splat_part(twiddles[2 * k + 1])
+        odd_r, odd_i = odd_r * wr + odd_i * wi, odd_i * wr - odd_r * wi
+        # Bins go in mirrored, which turns the forward butterflies into the inverse transform.
+        store(work, a, even_r + odd_i)
+        store(work, a + LANES, odd_r - even_i)
+        if k:
+            store(work, b, even_r - odd_i)
+            store(work, b + LANES, even_i + odd_r)
 
 
 @c_function
 def backward(plan: Plan, spectrum: Floats, lanes: int) -> None:
     """Undo `forward` for a spectrum with a stride of two vectors. Find time steps in `work` with `at_time`."""
-    for lane in range(0, min(lanes, LANES), REGISTER_LANES):
-        _backward(plan, shifted(floats(plan.work), lane), shifted(spectrum, lane))
+    for lane in range(0, min(lanes, LANES), PART_LANES):
+        work = shifted(floats(plan.work), lane)
+        _tangle(shifted(spectrum, lane), plan.pairs, floats(plan.twiddles), work)
+        _butterflies(work, plan.pairs, floats(plan.twiddles))
 
 
 @kernel

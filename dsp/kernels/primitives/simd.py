@@ -19,10 +19,11 @@ from nearfield.dsp.kernels.primitives.jit import intrinsic
 LANES = 16
 MANY_REGISTERS = "+avx512f" in processor()[1]
 """Whether 32 vectors fit in the processor's registers. With AVX2 or NEON 8 do, so products keep fewer sums at once."""
-REGISTER_LANES = LANES if MANY_REGISTERS else LANES // 2
-"""A kernel that would run out of registers works on so many lanes at a time."""
+PART_LANES = LANES if MANY_REGISTERS else LANES // 2
+"""A kernel that would run out of registers works on a part of each vector at a time, with so many lanes.
+
+Parts only add to, subtract from and multiply other parts."""
 _IR = ir.VectorType(ir.FloatType(), LANES)
-_PART_IR = ir.VectorType(ir.FloatType(), REGISTER_LANES)
 _INDEX = ir.IntType(32)
 
 
@@ -32,26 +33,28 @@ def padded(count: int) -> int:
 
 
 class VectorType(types.Type):
-    def __init__(self) -> None:
-        super().__init__("Vector")
+    def __init__(self, lanes: int) -> None:
+        super().__init__(f"Vector{lanes}")
+        self.ir = ir.VectorType(ir.FloatType(), lanes)
 
 
-VECTOR = VectorType()
+VECTOR, PART = VectorType(LANES), VectorType(PART_LANES)
 Vector = Annotated[Any, VECTOR]  # numbers and vectors mix freely, which only Numba can check
 
 
 @register_model(VectorType)
 class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _IR)
+        super().__init__(manager, numba_type, numba_type.ir)
 
 
 def _define(operation: Callable[..., Any], instruction: str) -> None:
-    type_callable(operation)(lambda _: lambda a, b: VECTOR if a == b == VECTOR else None)
-    # "contract" lets a product and a sum fuse, and allows nothing else.
-    lower_builtin(operation, VECTOR, VECTOR)(
-        lambda _, builder, __, arguments: getattr(builder, instruction)(*arguments, flags=["contract"])
-    )
+    type_callable(operation)(lambda _: lambda a, b: a if a == b and isinstance(a, VectorType) else None)
+    for kind in {VECTOR, PART}:
+        # "contract" lets a product and a sum fuse, and allows nothing else.
+        lower_builtin(operation, kind, kind)(
+            lambda _, builder, __, arguments: getattr(builder, instruction)(*arguments, flags=["contract"])
+        )
 
 
 for _name in ("add", "sub", "mul"):
@@ -59,65 +62,54 @@ for _name in ("add", "sub", "mul"):
     _define(getattr(operator, "i" + _name), "f" + _name)
 
 
-def _address(builder: Any, pointer: Any, index: Any, kind: Any = _IR) -> Any:
-    return builder.bitcast(builder.gep(pointer, [index]), kind.as_pointer())
+def _load(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    address = builder.gep(arguments[0], arguments[1:])
+    return builder.load(builder.bitcast(address, signature.return_type.ir.as_pointer()), align=4)
 
 
-def _first_lanes(count: int) -> Any:
-    return ir.VectorType(_INDEX, count)(list(range(count)))
+def _splat(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    kind = signature.return_type.ir
+    first = builder.insert_element(kind(ir.Undefined), arguments[0], _INDEX(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(_INDEX, kind.count)(None))
 
 
 @intrinsic
 def load(_: Any, pointer: Any, index: Any) -> Any:
     """pointer[index : index + 16]."""
-    return VECTOR(pointer, types.intp), lambda _, builder, __, a: builder.load(_address(builder, *a), align=4)
-
-
-@intrinsic
-def store(_: Any, pointer: Any, index: Any, vector: Any) -> Any:
-    """pointer[index : index + 16] = vector."""
-
-    def build(_: Any, builder: Any, __: Any, arguments: Any) -> None:
-        builder.store(arguments[2], _address(builder, *arguments[:2]), align=4)
-
-    return types.void(pointer, types.intp, VECTOR), build
+    return VECTOR(pointer, types.intp), _load
 
 
 @intrinsic
 def load_part(_: Any, pointer: Any, index: Any) -> Any:
-    """pointer[index : index + REGISTER_LANES], as a vector's first lanes. The compiler drops all work on the others."""
-
-    def build(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
-        part = builder.load(_address(builder, *arguments, _PART_IR), align=4)
-        return builder.shuffle_vector(part, _PART_IR(ir.Undefined), _first_lanes(LANES))
-
-    return VECTOR(pointer, types.intp), build
+    """pointer[index : index + PART_LANES]."""
+    return PART(pointer, types.intp), _load
 
 
 @intrinsic
-def store_part(_: Any, pointer: Any, index: Any, vector: Any) -> Any:
-    """pointer[index : index + REGISTER_LANES] = a vector's first lanes."""
+def store(_: Any, pointer: Any, index: Any, vector: Any) -> Any:
+    """Write a vector, or a part, from pointer[index] on."""
 
     def build(_: Any, builder: Any, __: Any, arguments: Any) -> None:
-        part = builder.shuffle_vector(arguments[2], arguments[2], _first_lanes(REGISTER_LANES))
-        builder.store(part, _address(builder, *arguments[:2], _PART_IR), align=4)
+        address = builder.gep(arguments[0], arguments[1:2])
+        builder.store(arguments[2], builder.bitcast(address, vector.ir.as_pointer()), align=4)
 
-    return types.void(pointer, types.intp, VECTOR), build
+    return (types.void(pointer, types.intp, vector), build) if isinstance(vector, VectorType) else None
 
 
 @intrinsic
 def splat(_: Any, value: Any) -> Any:
     """One number in every lane."""
+    return VECTOR(types.float32), _splat
 
-    def build(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
-        first = builder.insert_element(ir.Constant(_IR, ir.Undefined), arguments[0], _INDEX(0))
-        return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(_INDEX, LANES), None))
 
-    return VECTOR(types.float32), build
+@intrinsic
+def splat_part(_: Any, value: Any) -> Any:
+    """One number in every lane of a part."""
+    return PART(types.float32), _splat
 
 
 def _folded(builder: Any, value: Any, combine: Callable[[Any, Any], Any]) -> Any:
-    width = LANES
+    width = value.type.count
     while width > 1:
         width //= 2
         masks = (ir.VectorType(_INDEX, width)(list(range(start, start + width))) for start in (0, width))
@@ -127,8 +119,9 @@ def _folded(builder: Any, value: Any, combine: Callable[[Any, Any], Any]) -> Any
 
 @intrinsic
 def total(_: Any, vector: Any) -> Any:
-    """The sum of the lanes."""
-    return types.float32(VECTOR), lambda _, builder, __, a: _folded(builder, a[0], builder.fadd)
+    """The sum of the lanes of a vector, or of a part."""
+    kind = PART if vector == PART else VECTOR
+    return types.float32(kind), lambda _, builder, __, a: _folded(builder, a[0], builder.fadd)
 
 
 @intrinsic

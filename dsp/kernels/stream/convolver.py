@@ -26,7 +26,7 @@ from nearfield.dsp.kernels.primitives.memory import (
     integers,
     shifted,
 )
-from nearfield.dsp.kernels.primitives.simd import LANES, load, padded, splat, store, total
+from nearfield.dsp.kernels.primitives.simd import LANES, PART_LANES, load, load_part, padded, splat, splat_part, store, total
 
 HISTORY = fields("""
     block: int          # frames in a partition
@@ -175,25 +175,27 @@ def transform(history: History, frames: int) -> None:
 def _accumulate(history: History, filters: Floats, sums: Floats) -> None:
     """Σ input × filter over partitions and channels, into lanes 0 and 1 of `sums` (bin, part, lane)."""
     span = 2 * history.partitions * history.lanes
-    newest = 2 * history.slot * history.lanes
+    newest, channels = 2 * history.slot * history.lanes, history.channels
     for index in range(history.block + 1):
         spectra, taps = shifted(floats(history.spectra), index * span), shifted(filters, 2 * index * span)
-        left_r = left_i = right_r = right_i = splat(0.0)
+        left_rr = left_ii = left_ri = left_ir = right_rr = right_ii = right_ri = right_ir = splat_part(0.0)
         at = newest
         for tap in range(0, 2 * span, 4 * LANES):
-            real, imag = load(spectra, at), load(spectra, at + LANES)
-            hr, hi = load(taps, tap), load(taps, tap + LANES)
-            left_r = left_r + real * hr - imag * hi
-            left_i = left_i + real * hi + imag * hr
-            hr, hi = load(taps, tap + 2 * LANES), load(taps, tap + 3 * LANES)
-            right_r = right_r + real * hr - imag * hi
-            right_i = right_i + real * hi + imag * hr
+            for lane in range(0, LANES, PART_LANES):
+                if lane < channels:
+                    real, imag = load_part(spectra, at + lane), load_part(spectra, at + LANES + lane)
+                    hr, hi = load_part(taps, tap + lane), load_part(taps, tap + LANES + lane)
+                    left_rr, left_ii = left_rr + real * hr, left_ii + imag * hi
+                    left_ri, left_ir = left_ri + real * hi, left_ir + imag * hr
+                    hr, hi = load_part(taps, tap + 2 * LANES + lane), load_part(taps, tap + 3 * LANES + lane)
+                    right_rr, right_ii = right_rr + real * hr, right_ii + imag * hi
+                    right_ri, right_ir = right_ri + real * hi, right_ir + imag * hr
             at += 2 * LANES
             if at == span:
                 at = 0
         out = shifted(sums, 2 * index * LANES)
-        out[0], out[1] = total(left_r), total(right_r)
-        out[LANES], out[LANES + 1] = total(left_i), total(right_i)
+        out[0], out[1] = total(left_rr - left_ii), total(right_rr - right_ii)
+        out[LANES], out[LANES + 1] = total(left_ri + left_ir), total(right_ri + right_ir)
 
 
 @kernel

@@ -54,18 +54,24 @@ def sanitise(
     for frame in range(frames):
         for channel in range(whole, channels):
             clean[frame * lanes + channel] = source[frame * stride + channel]
-    count = 0
-    for frame in range(frames):
-        broken = zero
-        for lane in range(0, lanes, LANES):
-            value = load(source, frame * stride + lane) if lane < whole else load(clean, frame * lanes + lane)
+    broken = zero
+    for lane in range(0, lanes, LANES):
+        given, step = (source, stride) if lane < whole else (clean, lanes)
+        peak = load(peaks, lane)
+        for frame in range(frames):
+            value = load(given, frame * step + lane)
             size = magnitude(value)
             broken += if_less(size, huge, zero, one)
             size = if_less(size, huge, size, zero)
             store(clean, frame * lanes + lane, if_less(tiny, size, value, zero))
-            peak = load(peaks, lane)
-            store(peaks, lane, if_less(peak, size, size, peak))
-        bad[frame] = total(broken) > 0
+            peak = if_less(peak, size, size, peak)
+        store(peaks, lane, peak)
+    count = 0
+    for frame in range(frames):
+        bad[frame] = 0
+    for frame in range(frames if total(broken) else 0):
+        for channel in range(channels):
+            bad[frame] |= not abs(source[frame * stride + channel]) < HUGE
         count += bad[frame]
     return count
 

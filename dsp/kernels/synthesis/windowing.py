@@ -49,7 +49,7 @@ WINDOWING = fields("""
     by_degree: SPARSITY*  # that of Z, with the result back in ACN order
     dense: SPARSITY*      # that of E
     exact: int            # 1 to use Z, and 0 to sample all of each window
-    points: int           # the grid, padded to whole vectors; 0 while no window can have an E
+    points: int           # the grid, padded to whole vectors
     directions: vector*   # (point / 16, 3): unit vectors
     areas: float32*       # (point): they add up to 1
     harmonics: float32*   # (point, lane)
@@ -123,12 +123,12 @@ def _add_batch(windowing: Windowing, window: Window, points: int) -> None:
 
 
 @kernel
-def _sum_points(windowing: Windowing, window: Window) -> None:
+def _sum_points(windowing: Windowing, window: Window, points: int) -> None:
     """Make E, from the points that add something to it."""
     size, lanes, batch = rotation_at(windowing.rotation).size, windowing.lanes, windowing.batch
     terms, rows, columns = floats(window.weights), floats(window.rows), floats(window.columns)
     window.form, gathered = ABSENT, 0
-    for at in range(0, windowing.points, LANES):
+    for at in range(0, points, LANES):
         scale = load(floats(windowing.scales), at) - windowing.exact
         store(terms, at, load(terms, at) * scale * load(floats(windowing.areas), at))
         for point in range(at, at + LANES if total(magnitude(load(terms, at))) > _NEGLIGIBLE else at):
@@ -151,14 +151,31 @@ def _sum_points(windowing: Windowing, window: Window) -> None:
         )
 
 
+@kernel
+def _reach_rad(window: Window) -> float:
+    return window.half_width_rad * (4 if window.gaussian else 1)  # there a Gaussian is under 2e-5
+
+
+@kernel
+def _may_overlap(windowing: Windowing) -> bool:
+    for number in range(windowing.count):
+        for before in range(number):
+            one, other = window_of(windowing, number), window_of(windowing, before)
+            a, b, reach_rad = axis(one), axis(other), _reach_rad(one) + _reach_rad(other) + windowing.spacing_rad
+            if a[0] * b[0] + a[1] * b[1] + a[2] * b[2] >= math.cos(min(math.pi, reach_rad)) - 1e-9:
+                return True
+    return False
+
+
 @c_function
 def place_windows(windowing: Windowing) -> None:
     """Make each window's `to_world` and `sampled`."""
-    sample(windowing, vectors(windowing.directions), windowing.points, windowing.spacing_rad)
+    points = windowing.points if not windowing.exact or _may_overlap(windowing) else 0
+    sample(windowing, vectors(windowing.directions), points, windowing.spacing_rad)
     for number in range(windowing.count):
         window = window_of(windowing, number)
         rotate(rotation_at(windowing.rotation), window.w, window.x, window.y, window.z, floats(window.to_world))
-        _sum_points(windowing, window)
+        _sum_points(windowing, window, points)
 
 
 @kernel

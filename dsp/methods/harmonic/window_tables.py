@@ -31,7 +31,7 @@ class WindowTables:
     def __init__(self, order: int, passband: NDArray, grid: Grid | None, centring: bool) -> None:
         """`passband` (row, order + 1) is the share of each order that the encoder passes, in each row of the tiles."""
         size, lanes, self._order, self._centred = count(order), padded(count(order)), order, centring
-        self._points, self._sampled_only = padded(len(grid[1]) if grid else windows.OVERLAP_POINTS), bool(grid)
+        points = padded(len(grid[1]) if grid else windows.OVERLAP_POINTS)
         self._zonal = functools.lru_cache(4 * MAX_WINDOWS)(_ZonalMatrices(order))
         self._outlines: list[Outline | None] = [None] * MAX_WINDOWS
         batch = max(_LEAST_BATCH, size // 2)
@@ -46,7 +46,7 @@ class WindowTables:
                 columns=buffer(size + 1, batch),
                 to_points=make_sparsity(batch, [(range(size), range(batch))]),
                 to_harmonics=make_sparsity(lanes, [(range(batch), range(size))]),
-                weights=buffer(self._points),
+                weights=buffer(points),
             )
             for sampled in self.sampled
         ]
@@ -62,7 +62,6 @@ class WindowTables:
         for number, outline in enumerate(outlines):
             if outline != self._outlines[number]:
                 self._describe(number, outline)
-        self.windowing["points"] = self._points if self._sampled_only or windows.may_overlap(outlines) else 0
         if len(outlines) != self.windowing["count"]:
             self.windowing["count"], self.centring["probes"] = len(outlines), 2 * len(outlines) * self._centred
             blocks, probes = order_blocks(self._order), 2 * len(outlines)
@@ -149,6 +148,7 @@ def _make_windowing(order: int, records: list[Record], grid: Grid | None, batch:
         by_degree=make_sparsity(rotation["stride"], zip(degrees, degrees, strict=True), _by_degree(order)),
         dense=make_sparsity(lanes, [(range(size), range(size))]),
         exact=grid is None,
+        points=points,
         directions=in_groups(directions[patches].T),
         areas=padded_areas,
         harmonics=basis,

@@ -1,18 +1,23 @@
 """From the controls' state to what the plain filters do, and what focus is asked to."""
 
+import functools
 import math
+import operator
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from nearfield.dsp.focus.request import FOCUSED, FOLLOWED, UNUSED
 from nearfield.dsp.sphere.geometry import Quaternion
-from nearfield.dsp.sphere.scene import Region, Scene
+from nearfield.dsp.sphere.scene import MAX_WINDOWS, Region, Scene
 from nearfield.engine.scene.state import Position, State, level_db
 
 NO_SOURCE = -1
 _WHOLE_SOURCE_AT = 0.25  # of focus. From there on the source is moved whole, and only what comes with it lessens
 _JUMP_S, _SMALL_STEP, _SMALL_STEP_M = 512 / 48_000, 0.02, 0.01
 _ONSET_S = 0.12  # the first filters take 30 ms to come, and the plain window must last until then
+_ASKED = operator.itemgetter(
+    "focus", "follow", "azimuth", "elevation", "width", "distance", "heard_azimuth", "heard_elevation"
+)
 
 
 class WindowRequest(NamedTuple):
@@ -60,7 +65,9 @@ def plain_part(state: State, scene: Scene) -> Scene:
 def window_requests(state: State, scene: Scene, held: Sequence[int] = ()) -> tuple[WindowRequest, ...]:
     """A window that is idle, bypassed or not soloed goes on learning, with no share. `held` are their stems."""
     regions = {region.window: region for region in scene.regions}
-    asked = [_window_request(window, regions.get(number)) for number, window in enumerate(state.windows)]
+    asked = [_UNUSED_WINDOW] * len(state.windows)
+    for number, window in state.enabled_windows():
+        asked[number] = _window_request(regions.get(number), *_ASKED(window))
     for number, source in enumerate(held):
         if source != NO_SOURCE:
             window = state.windows[number]
@@ -70,28 +77,27 @@ def window_requests(state: State, scene: Scene, held: Sequence[int] = ()) -> tup
     return tuple(asked)
 
 
-def _window_request(w: dict[str, Any], region: Region | None) -> WindowRequest:
-    if not (w["enable"] and (w["focus"] or w["follow"])):
+@functools.lru_cache(4 * MAX_WINDOWS)  # a gesture changes one window, and leaves the others
+def _window_request(
+    region: Region | None,
+    focus: float,
+    follow: bool,
+    azimuth_deg: float,
+    elevation_deg: float,
+    width_deg: float,
+    distance_m: float,
+    *heard_deg: float | None,
+) -> WindowRequest:
+    if not (focus or follow):
         return _UNUSED_WINDOW
-    azimuth, elevation = math.radians(w["azimuth"]), math.radians(w["elevation"])
+    azimuth, elevation = math.radians(azimuth_deg), math.radians(elevation_deg)
     aim = (math.cos(elevation) * math.cos(azimuth), math.cos(elevation) * math.sin(azimuth), math.sin(elevation))
-    share = region.outline.strength * min(1.0, w["focus"] / _WHOLE_SOURCE_AT) if region else 0.0
-    heard_azimuth, heard_elevation = (
-        math.inf if w[name] is None else math.radians(w[name]) for name in ("heard_azimuth", "heard_elevation")
-    )
-    role, half_width = FOCUSED if w["focus"] else FOLLOWED, math.radians(w["width"]) / 2
+    share = region.outline.strength * min(1.0, focus / _WHOLE_SOURCE_AT) if region else 0.0
+    heard_azimuth, heard_elevation = [math.inf if angle is None else math.radians(angle) for angle in heard_deg]
+    role, half_width = FOCUSED if focus else FOLLOWED, math.radians(width_deg) / 2
     gain = region.gain if region else 0.0
     return WindowRequest(
-        role,
-        w["follow"],
-        *aim,
-        half_width,
-        share,
-        gain,
-        w["distance"],
-        heard_azimuth,
-        heard_elevation,
-        focus=w["focus"],
+        role, follow, *aim, half_width, share, gain, distance_m, heard_azimuth, heard_elevation, focus=focus
     )
 
 
@@ -101,6 +107,8 @@ def fade_s(before: Request | None, after: Request) -> float:
     if before and math.dist(before.position_m, after.position_m) > _SMALL_STEP_M:
         seconds = _JUMP_S
     for old, new in zip(before.windows if before else empty, after.windows, strict=True):
+        if new is old:
+            continue
         if new.role == FOCUSED and old.role != FOCUSED:
             return _ONSET_S
         turned = (old.heard_azimuth_rad, old.heard_elevation_rad) != (new.heard_azimuth_rad, new.heard_elevation_rad)

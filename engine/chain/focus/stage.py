@@ -1,5 +1,7 @@
 """Focus for one signal path."""
 
+import itertools
+import operator
 import struct
 from collections import deque
 
@@ -25,6 +27,7 @@ _HEAD, _WINDOW = (
     "".join("d" if kind[n].kind == "f" else "q" for n in kind.names or ()) for kind in (REQUEST, WINDOW_REQUEST)
 )
 _REQUEST = struct.Struct(_HEAD + MAX_WINDOWS * _WINDOW)
+_WITHOUT_FOCUS = operator.itemgetter(slice(-1))
 _COUNTS = ("idle_hops", "unfocused_hops")
 _KEPT_TABLES = 3  # the audio thread and the analysis may still be reading the ones before
 
@@ -68,7 +71,7 @@ class FocusStage:
         """Write what goes with a bank's next filters. At the start, filters for it are made at once."""
         tables, words = self._tables[-1], next_request(self.hooks, listener, bank)
         head = (serial, fade_frames, tables.steering.address, tables.heads[listener].address, tables.loading)
-        rows = (value for row in request.windows for value in row[:-1])
+        rows = itertools.chain.from_iterable(map(_WITHOUT_FOCUS, request.windows))
         _REQUEST.pack_into(words.data, 0, *head, *request.head, *request.position_m, request.distance_gain, *rows)
         if at_start and not listener:
             self.analysis.prime(words.ctypes.data)
