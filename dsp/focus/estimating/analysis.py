@@ -85,7 +85,7 @@ class Analysis:
             prediction=prediction,
             wiener=make_wiener(channels, groups, self.state),
             fir=make_fir(timing, self.buffers),
-            stft=make_stft(timing.size),
+            stft=make_stft(timing.size, channels),
             weights=buffer(MAX_WINDOWS, groups, channels, 2, LANES),
             spectra=buffer(groups, channels, 2, LANES),
             trust=self.state["trust"],

@@ -8,14 +8,14 @@ from typing import Annotated
 import numpy as np
 from numpy.typing import NDArray
 
-from nearfield.dsp.focus.stft import make_stft, stft_at, to_time, work_to_bins
+from nearfield.dsp.focus.stft import frame_at, frames_to_bins, make_stft, put_frame, stft_at, to_time
 from nearfield.dsp.focus.timing import Timing
 from nearfield.dsp.focus.triple_buffer import EARLY_TAIL, Buffers
 from nearfield.dsp.kernels.primitives.complex_simd import Complexes, re, vectors
-from nearfield.dsp.kernels.primitives.fft import at_time, forward, make_plan, plan_at
+from nearfield.dsp.kernels.primitives.fft import forward, make_plan, plan_at
 from nearfield.dsp.kernels.primitives.jit import kernel
-from nearfield.dsp.kernels.primitives.memory import Record, Struct, buffer, cast_to, fields, floats, integers, shifted
-from nearfield.dsp.kernels.primitives.simd import LANES, load
+from nearfield.dsp.kernels.primitives.memory import Record, Struct, buffer, cast_to, fields, floats, shifted
+from nearfield.dsp.kernels.primitives.simd import LANES
 
 FIR = fields("""
     lookahead: int          # frames that the `early` filter sees ahead
@@ -40,7 +40,7 @@ def make_fir(timing: Timing, buffers: Record) -> Record:
         FIR,
         lookahead=lookahead,
         array_lead=timing.array_lead,
-        stft=make_stft(size),
+        stft=make_stft(size, buffers["all_channels"]),
         plan=make_plan(2 * block),
         early_taper=_taper(lags, -ahead - 0.5, -ahead / 2, tail / 2, tail),
         image_taper=_taper(image, -0.5, timing.array_lead / 3, len(image) / 2, len(image)),
@@ -70,20 +70,17 @@ def truncate(
     """Fill `taps` with up to 16 channels of an `early` or `image` filter, from spectra[group × stride + channel]."""
     stft, taps = stft_at(fir.stft), vectors(fir.taps)
     to_time(stft, spectra, stride, channels, groups)
-    plan, partitions = plan_at(stft.plan), buffers.image_partitions if image else buffers.early_partitions
+    partitions = buffers.image_partitions if image else buffers.early_partitions
     taper, lead = floats(fir.image_taper if image else fir.early_taper), fir.array_lead if image else fir.lookahead
     for tap in range(partitions * buffers.block):
-        at = at_time(integers(plan.reversal), (tap - lead) & (stft.size - 1))
-        taps[tap] = taper[tap] * load(floats(plan.work), at)
+        taps[tap] = taper[tap] * frame_at(stft, (tap - lead) & (stft.size - 1))
 
 
 @kernel
 def realised_spectra(fir: Fir, buffers: Buffers, channels: int, groups: int, out: Complexes, stride: int) -> None:
     """out[group × stride + channel]: the spectra of the `early` filter in `taps`, which cutting it has changed."""
-    stft = stft_at(fir.stft)
-    work = vectors(plan_at(stft.plan).work)
+    stft, length = stft_at(fir.stft), buffers.early_partitions * buffers.block
     for time in range(stft.size):
-        work[time] = re(0)
-    for tap in range(buffers.early_partitions * buffers.block):
-        work[(tap - fir.lookahead) & (stft.size - 1)] += vectors(fir.taps)[tap]
-    work_to_bins(stft, channels, groups, out, stride)
+        tap = fir.lookahead + (time if 2 * time < stft.size else time - stft.size)
+        put_frame(stft, time, vectors(fir.taps)[tap] if 0 <= tap < length else re(0))
+    frames_to_bins(stft, channels, groups, out, stride)

@@ -48,7 +48,8 @@ class Finder:
             srp=make_steered_response(tables, self.state["usual"]),
             tracks=make_tracks(timing.hop / timing.rate_hz, float(tables["resolution_rad"]), self.state),
         )
-        self._stft, self._frame = make_stft(timing.size), buffer(timing.size, padded(self._channels))
+        self._stft = make_stft(timing.size, self._channels)
+        self._frame = buffer(timing.size, padded(self._channels))
         self._spectra = buffer(self._groups, self._channels, 2, LANES)
 
     def hear(self, frame: NDArray) -> None:

@@ -18,11 +18,10 @@ from nearfield.dsp.focus.regressors import (
     make_regressors,
     regressors_at,
 )
-from nearfield.dsp.focus.stft import analysis_window, make_stft, stft_at, to_time, work_to_bins
+from nearfield.dsp.focus.stft import analysis_window, frame_at, frames_to_bins, make_stft, put_frame, stft_at, to_time
 from nearfield.dsp.focus.timing import Timing
 from nearfield.dsp.focus.triple_buffer import Buffers, filter_address, filter_set
 from nearfield.dsp.kernels.primitives.complex_simd import cartesian, complexes, re, vectors
-from nearfield.dsp.kernels.primitives.fft import at_time, plan_at
 from nearfield.dsp.kernels.primitives.hermitian import product
 from nearfield.dsp.kernels.primitives.jit import c_function, kernel
 from nearfield.dsp.kernels.primitives.matrix import multiply
@@ -37,14 +36,15 @@ from nearfield.dsp.kernels.primitives.memory import (
     integers,
     shifted,
 )
-from nearfield.dsp.kernels.primitives.simd import LANES, Vector, load
+from nearfield.dsp.kernels.primitives.simd import LANES, Vector
 from nearfield.dsp.sphere.scene import MAX_WINDOWS
 
 REVERBERATION = fields("""
     channels: int             # how many are analysed
     mixes: float32*           # (channel, LANES): from those to the principal components
     input: vector*            # (frame size): a ring of the components
-    stft: STFT*
+    stft: STFT*               # for the components
+    inverse: STFT*            # for the windows
     regressors: REGRESSORS*
     gathered: complex*        # (regressor): work space
     spectra: complex*         # (group, window): work space
@@ -73,7 +73,8 @@ def make_reverberation(timing: Timing, mixes: NDArray) -> Record:
         channels=len(mixes),
         mixes=wide,
         input=buffer(size, LANES),
-        stft=make_stft(size),
+        stft=make_stft(size, mixes.shape[1]),
+        inverse=make_stft(size, MAX_WINDOWS),
         regressors=regressors,
         gathered=buffer(len(regressors["delay_steps"]), 2, LANES),
         spectra=buffer(regressors["groups"], MAX_WINDOWS, 2, LANES),
@@ -107,11 +108,11 @@ def take_channels(reverberation: Reverberation, channels: Floats, lanes: int, fr
 def predict(reverberation: Reverberation, buffers: Buffers, playing: int, frame: int) -> None:
     """As a step begins, at the stream's `frame`: add one more predicted frame to the output."""
     stft, regressors = stft_at(reverberation.stft), regressors_at(reverberation.regressors)
-    plan, step = plan_at(stft.plan), 4 * frame // stft.size + STEPS
+    inverse, step = stft_at(reverberation.inverse), 4 * frame // stft.size + STEPS
     for time in range(stft.size):
         sample = vectors(reverberation.input)[(frame + time) & (stft.size - 1)]
-        vectors(plan.work)[time] = floats(stft.window)[time] * sample
-    work_to_bins(
+        put_frame(stft, time, floats(stft.window)[time] * sample)
+    frames_to_bins(
         stft, regressors.components, regressors.groups, components_at(regressors, 0, step), regressors.components
     )
     gathered, spectra = complexes(reverberation.gathered), complexes(reverberation.spectra)
@@ -124,11 +125,10 @@ def predict(reverberation: Reverberation, buffers: Buffers, playing: int, frame:
             spectra[group * MAX_WINDOWS + number] = product(
                 shifted(weights, integers(regressors.starts)[group]), gathered, count
             )
-    to_time(stft, spectra, MAX_WINDOWS, MAX_WINDOWS, regressors.groups)
+    to_time(inverse, spectra, MAX_WINDOWS, MAX_WINDOWS, regressors.groups)
     for time in range(reverberation.first, stft.size):
-        sample = load(floats(plan.work), at_time(integers(plan.reversal), time))
         at = (frame + reverberation.offset + time) & reverberation.output_mask
-        vectors(reverberation.output)[at] += floats(reverberation.synthesis)[time] * sample
+        vectors(reverberation.output)[at] += floats(reverberation.synthesis)[time] * frame_at(inverse, time)
 
 
 @kernel

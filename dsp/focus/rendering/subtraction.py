@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nearfield.dsp.focus.triple_buffer import Buffers, buffers_at, filter_address, filter_set
-from nearfield.dsp.kernels.primitives.complex_simd import cartesian, complexes
 from nearfield.dsp.kernels.primitives.fft import at_time, backward, plan_at
 from nearfield.dsp.kernels.primitives.jit import c_function, kernel
 from nearfield.dsp.kernels.primitives.memory import (
@@ -21,7 +20,7 @@ from nearfield.dsp.kernels.primitives.memory import (
     integers,
     shifted,
 )
-from nearfield.dsp.kernels.primitives.simd import LANES, load, store
+from nearfield.dsp.kernels.primitives.simd import LANES, PART_LANES, load, load_part, splat_part, store
 from nearfield.dsp.kernels.stream.convolver import History, history_at
 from nearfield.dsp.sphere.scene import MAX_WINDOWS
 
@@ -60,16 +59,27 @@ def _list_images(
     return count
 
 
+@kernel
+def _add_images(history: History, terms: Integers, count: int, first: int, lanes: int, sums: Floats) -> None:
+    """Σ source × image, for the part that lies `first` floats into each bin of an image."""
+    for index in range(history.block + 1):
+        sources = shifted(floats(history.spectra), 2 * index * history.partitions * LANES)
+        rr = ii = ri = ir = splat_part(0.0)
+        for term in range(count):
+            at, image = terms[2 * term + 1], shifted(floats(terms[2 * term]), 2 * index * history.partitions * lanes)
+            real, imag = splat_part(sources[at]), splat_part(sources[at + LANES])
+            hr, hi = load_part(image, first), load_part(image, first + LANES)
+            rr, ii, ri, ir = rr + real * hr, ii + imag * hi, ri + real * hi, ir + imag * hr
+        store(sums, 2 * index * LANES, rr - ii)
+        store(sums, (2 * index + 1) * LANES, ri + ir)
+
+
 @c_function
 def subtract(subtraction: Subtraction, playing: int, previous: int, channels: Floats, frames: int) -> None:
     """Take the sources from channels (frame, lane), fading over a hop from one set's images to the other's."""
     buffers, history = buffers_at(subtraction.buffers), history_at(subtraction.sources)
-    tail_frames, terms, sums = (
-        integers(subtraction.tail_frames),
-        integers(subtraction.terms),
-        complexes(subtraction.sums),
-    )
-    plan, width, partitions = plan_at(history.plan), buffers.all_lanes // LANES, buffers.image_partitions
+    tail_frames, terms, sums = integers(subtraction.tail_frames), integers(subtraction.terms), floats(subtraction.sums)
+    plan, width = plan_at(history.plan), buffers.all_lanes // LANES
     fading, into_hop = False, history.frame % buffers.hop
     for number in range(MAX_WINDOWS):
         changed = filter_set(buffers, playing, number).image != filter_set(buffers, previous, number).image
@@ -77,13 +87,9 @@ def subtract(subtraction: Subtraction, playing: int, previous: int, channels: Fl
     for side in range(1 + fading):
         count = _list_images(buffers, history, (previous, playing) if side else (playing, previous), tail_frames, terms)
         for vector in range(width):
-            for index in range(buffers.block + 1):
-                sources, image = shifted(floats(history.spectra), index * partitions * 2 * LANES), cartesian(0, 0)
-                for term in range(count):
-                    at, response = terms[2 * term + 1], complexes(terms[2 * term])[index * partitions * width + vector]
-                    image += cartesian(sources[at], sources[at + LANES]) * response
-                sums[index] = image
-            backward(plan, floats(sums), buffers.all_channels)
+            for lane in range(0, min(LANES, buffers.all_channels), PART_LANES):
+                _add_images(history, terms, count, 2 * vector * LANES + lane, buffers.all_lanes, shifted(sums, lane))
+            backward(plan, sums, buffers.all_channels)
             for frame in range(frames):
                 share = np.float32((into_hop + frame + 1) / buffers.hop) if fading else np.float32(1)
                 taken = load(

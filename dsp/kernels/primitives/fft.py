@@ -58,9 +58,19 @@ def _butterflies(work: Floats, pairs: int, twiddles: Floats) -> None:
             for j in range(span // 4):
                 a = start + j * _PAIR
                 b, c, d = a + quarter, a + 2 * quarter, a + 3 * quarter
-                ar, ai, cr, ci = load_part(work, a), load_part(work, a + LANES), load_part(work, c), load_part(work, c + LANES)
+                ar, ai, cr, ci = (
+                    load_part(work, a),
+                    load_part(work, a + LANES),
+                    load_part(work, c),
+                    load_part(work, c + LANES),
+                )
                 pr, pi, mr, mi = ar + cr, ai + ci, ar - cr, ai - ci
-                br, bi, dr, di = load_part(work, b), load_part(work, b + LANES), load_part(work, d), load_part(work, d + LANES)
+                br, bi, dr, di = (
+                    load_part(work, b),
+                    load_part(work, b + LANES),
+                    load_part(work, d),
+                    load_part(work, d + LANES),
+                )
                 qr, qi, nr, ni = br + dr, bi + di, br - dr, bi - di
                 ar, ai, br, bi = pr + qr, pi + qi, pr - qr, pi - qi
                 cr, ci, dr, di = mr + ni, mi - nr, mr - ni, mi + nr

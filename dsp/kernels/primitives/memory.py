@@ -64,7 +64,7 @@ class Record:
             self[name] = value
 
     def view(self, first: str, count: int = 1) -> Any:
-        """Neighbouring fields as a memoryview of the first one's type, for code that runs hundreds of times a second."""
+        """Neighbouring fields as a memoryview of the first one's type, for code that runs very often."""
         view, index = self._fields[first]
         return view[index : index + count]
 

@@ -125,6 +125,25 @@ def total(_: Any, vector: Any) -> Any:
 
 
 @intrinsic
+def four_totals(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    """The `total` of each of four parts, in a third of the steps."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        def added(x: Any, y: Any, lanes: list[int], apart: int) -> Any:
+            masks = (ir.VectorType(_INDEX, len(lanes))([lane + step for lane in lanes]) for step in (0, apart))
+            return builder.fadd(*(builder.shuffle_vector(x, y, mask) for mask in masks))
+
+        evens = [n // 4 * 4 + n % 2 * 2 + n // 2 % 2 * PART_LANES for n in range(PART_LANES)]
+        sums = added(added(*arguments[:2], evens, 1), added(*arguments[2:], evens, 1), evens, 1)
+        while (half := sums.type.count // 2) >= 4:
+            sums = added(sums, sums, list(range(half)), half)
+        lanes = [builder.extract_element(sums, _INDEX(n)) for n in range(4)]
+        return context.make_tuple(builder, signature.return_type, lanes)
+
+    return types.UniTuple(types.float32, 4)(PART, PART, PART, PART), build
+
+
+@intrinsic
 def largest(_: Any, vector: Any) -> Any:
     """The largest of the lanes."""
 

@@ -26,7 +26,17 @@ from nearfield.dsp.kernels.primitives.memory import (
     integers,
     shifted,
 )
-from nearfield.dsp.kernels.primitives.simd import LANES, PART_LANES, load, load_part, padded, splat, splat_part, store, total
+from nearfield.dsp.kernels.primitives.simd import (
+    LANES,
+    PART_LANES,
+    four_totals,
+    load,
+    load_part,
+    padded,
+    splat,
+    splat_part,
+    store,
+)
 
 HISTORY = fields("""
     block: int          # frames in a partition
@@ -194,8 +204,9 @@ def _accumulate(history: History, filters: Floats, sums: Floats) -> None:
             if at == span:
                 at = 0
         out = shifted(sums, 2 * index * LANES)
-        out[0], out[1] = total(left_rr - left_ii), total(right_rr - right_ii)
-        out[LANES], out[LANES + 1] = total(left_ri + left_ir), total(right_ri + right_ir)
+        out[0], out[1], out[LANES], out[LANES + 1] = four_totals(
+            left_rr - left_ii, right_rr - right_ii, left_ri + left_ir, right_ri + right_ir
+        )
 
 
 @kernel

@@ -76,7 +76,9 @@ def test_the_kernels_do_what_the_formula_says_whatever_came_before(order, pose, 
     filters, scene = HarmonicFilters(design, grid, centring, np.ones), Scene(1.2, 0.7, after, pose_from_ypr(*pose))
     filters.taps(Scene(3.0, 1.0, before))
     got, want = filters.taps(scene), dense_taps(design, order, scene, pose, grid, centring)
-    assert truth.ratio_db(got[..., : want.shape[-1]] - want, want) < -80
+    # A silent window over nearly everything leaves little but float32's rounding of the background.
+    floor = 0.01 * dense_taps(design, order, scene._replace(regions=()), pose, grid, centring)
+    assert truth.ratio_db(got[..., : want.shape[-1]] - want, np.hypot(want, floor)) < -80
     assert np.array_equal(
         got, HarmonicFilters(design, grid, centring, np.ones).taps(scene)
     )  # or a take would not replay
