@@ -79,7 +79,9 @@ def core_shares():
         "that and a dragged window": workload.packets("azimuth"),
     }
     with Server(synchronous=False) as server, contextlib.ExitStack() as stack:
-        lives = [stack.enter_context(Live(server, "--array=em32", *WINDOWS, prelude=code)) for code in (IDLE, "")]
+        stack.enter_context(server.feeder(noise(PERIOD)))
+        flags = ("--array=em32", "--input-device=feeder", *WINDOWS)
+        lives = [stack.enter_context(Live(server, *flags, prelude=code)) for code in (IDLE, "")]
         time.sleep(8)  # until they have listened for whether calibrating would help
         table = {}
         for name, control in controls.items():

@@ -134,9 +134,10 @@ class SlowRise:
         self._windows, self._lingering, self._over = self._last_scene
 
     def _acting(self, state: State) -> dict[int, Window]:
-        enabled = {n: w for n, w in enumerate(state.windows) if w["enable"] and not state.values["bypass"]}
+        enabled = {} if state.values["bypass"] else dict(state.enabled_windows())
         if self._evenly:  # it judges what another has held, where an idle window does not hide one that lingers
-            enabled = {n: w for n, w in enabled.items() if w | _idle(state) != w}
+            idle = _idle(state).items()
+            enabled = {n: w for n, w in enabled.items() if not idle <= w.items()}
         return {n: window for n, window in enabled.items() if window["solo"]} or enabled
 
     def _holds_db(self, levels_db: NDArray) -> NDArray:
@@ -180,14 +181,14 @@ class SlowRise:
 
     def _take(self, state: State, windows: dict[int, Window], allowed_db: float) -> bool:
         """Count the state as heard, unless it is anywhere more than so much over what has settled."""
-        gain_db = state.values["gain"] + self._louder_db
+        gain_db, room_db = state.values["gain"] + self._louder_db, state.room_db
         background_db = gain_db + _nearness_db(state, _background_m(state))
-        scene = [background_db + state.room_db, gain_db if self._head_locked else -math.inf]
+        scene = [background_db + room_db, gain_db if self._head_locked else -math.inf]
         for w in windows.values():
             azimuth, elevation = math.radians(w["azimuth"]), math.radians(w["elevation"])
             flat, leak_db = math.cos(elevation), -math.inf
             own_db = gain_db + _nearness_db(state, w["distance"]) + level_db(w)
-            if w["solo"] or state.room_db < -LEAK_DB:  # what leaks past is where the background comes back from
+            if w["solo"] or room_db < -LEAK_DB:  # what leaks past is where the background comes back from
                 leak_db = min(own_db, background_db) - LEAK_DB
             if w["solo"]:
                 scene[0] = -math.inf
