@@ -70,16 +70,23 @@ def impulse_responses(
 
 def recorded(sources: Iterable[NDArray], responses: list[NDArray], lead: int) -> Iterator[NDArray]:
     """Chunks (frame, channel) for chunks (frame, source), aligned with them and followed by the tail."""
-    from scipy.signal import fftconvolve
-
     longest = max(map(len, responses))
     taps = [np.pad(response, ((0, longest - len(response)), (0, 0))).astype(np.float32) for response in responses]
 
-    def convolved(chunk: NDArray) -> NDArray:
+    def heard(chunk: NDArray) -> NDArray:
         signals = chunk.T.astype(np.float32)[..., None]
-        return np.sum([fftconvolve(x, h, axes=0) for x, h in zip(signals, taps, strict=True)], axis=0)
+        return np.sum([convolved(x, h) for x, h in zip(signals, taps, strict=True)], axis=0)
 
-    return overlap_added(map(convolved, sources), longest, lead)
+    return overlap_added(map(heard, sources), longest, lead)
+
+
+def convolved(samples: NDArray, taps: NDArray) -> NDArray:
+    """In full along the first axis, with the others broadcast. scipy.signal would take most of a second to load."""
+    from scipy import fft
+
+    length = len(samples) + len(taps) - 1
+    size = fft.next_fast_len(length, True)
+    return fft.irfft(fft.rfft(samples, size, axis=0) * fft.rfft(taps, size, axis=0), size, axis=0)[:length]
 
 
 def overlap_added(pieces: Iterable[NDArray], taps: int, lead: int) -> Iterator[NDArray]:

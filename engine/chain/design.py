@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nearfield.dsp.arrays.array import AMBISONIC_KINDS, MicArray
-from nearfield.dsp.arrays.encoder import channel_gains, modes, supported_order, working_channels
+from nearfield.dsp.arrays.encoder import channel_gains, modes
 from nearfield.dsp.arrays.order_responses import order_gains
 from nearfield.dsp.methods.beamformer.filters import BeamformerFilters
 from nearfield.dsp.methods.harmonic.filters import HarmonicFilters
@@ -22,6 +22,7 @@ from nearfield.dsp.sphere import grids
 from nearfield.dsp.sphere.geometry import is_ring
 from nearfield.dsp.sphere.harmonics import count
 from nearfield.engine.chain.compiling import BEAMFORMER, HARMONIC, MEASURED
+from nearfield.engine.chain.order import choose_order
 from nearfield.engine.errors import NearfieldError, NearfieldWarning
 from nearfield.engine.files import limits
 from nearfield.engine.files.cache import cached
@@ -30,7 +31,6 @@ from nearfield.engine.settings import PARAMETERS, SoundSettings
 from nearfield.engine.settings.sound import DesignSettings
 
 _DESIGNERS = {"magls": design_magls, "ls": design_ls, "virtual-speakers": design_virtual_speakers}
-_HIGHEST_MAGLS_ORDER = 20
 _NOT_FOR_MEASURED = ("method", "order", "fit", "window_grid")
 _ONLY_FOR = {
     "speakers": ("virtual-speakers", "beamformer"),
@@ -130,26 +130,6 @@ def make_filters(
     if array.order_responses:
         trimmed["radial"] = arrays["radial"] * np.exp(-1j * np.angle(gains))
     return HarmonicFilters(HarmonicDesign(**trimmed), grid, settings.window_centring, array_modes, np.abs(gains))
-
-
-def choose_order(settings: DesignSettings, array: MicArray) -> int:
-    """The settings' order if the array can bear it, or else the array's own."""
-    supported = supported_order(array)
-    if settings.order is None:
-        if not supported:
-            raise NearfieldError(
-                f"The capsules of {array.name} do not surround the sphere, so harmonics cannot be fitted. "
-                "Use --method beamformer."
-            )
-        return min(supported, _HIGHEST_MAGLS_ORDER) if settings.method == "magls" else supported
-    highest = supported if array.kind in AMBISONIC_KINDS else math.isqrt(len(working_channels(array))) - 1
-    if settings.order > highest:
-        raise NearfieldError(f"Order {settings.order} is too high for {array.name}. Give at most {highest}.")
-    if settings.method == "magls" and settings.order > _HIGHEST_MAGLS_ORDER:
-        raise NearfieldError(f"magls goes up to order {_HIGHEST_MAGLS_ORDER}. Above that, use --method ls.")
-    if settings.order > supported:
-        warnings.warn(f"{array.name} resolves order {supported}; the rest will be weak.", NearfieldWarning, 2)
-    return settings.order
 
 
 def _usual_speakers(settings: SoundSettings, array: MicArray, order: int) -> str:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nearfield.dsp.arrays.array import MicArray
+from nearfield.dsp.arrays.simulate import convolved
 from nearfield.dsp.kernels.stream.stream import Stream
 from nearfield.dsp.methods.specification import Filters, capsule_taps
 from nearfield.dsp.sphere.geometry import turn_rad
@@ -249,12 +250,7 @@ class SignalPath:
 
     def _capsule_taps(self, filters: Filters, scene: Scene) -> NDArray:
         taps = self.input_stage.folded_into(capsule_taps(filters, scene, self.array))
-        if self._equaliser is None:
-            return taps
-        # Not by scipy.signal, whose import would hold up the plug-in's first sound for so long that it counts as hung.
-        size = len(taps) + len(self._equaliser) - 1
-        spectra = np.fft.rfft(taps, size, axis=0) * np.fft.rfft(self._equaliser, size, axis=0)[..., None]
-        return np.fft.irfft(spectra, size, axis=0)
+        return taps if self._equaliser is None else convolved(taps, self._equaliser[..., None])
 
     def _use_design(self) -> None:
         self.focus.use(self.designer.design.stage, self.designer.design.tables, self.stream)

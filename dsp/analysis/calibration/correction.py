@@ -45,13 +45,19 @@ def conditioned(
     chunks: Iterable[NDArray], array: MicArray, rate_hz: float, high_pass_hz: float | None = None
 ) -> Iterator[NDArray]:
     """Chunks (frame, channel) with the corners moved and the high-pass applied. Trims are left to the encoder."""
-    from scipy.signal import butter, lfilter, sosfilt
+    clean = (without_broken(chunk)[:, : array.channels] for chunk in chunks)
+    return _filtered(clean, array, rate_hz, high_pass_hz) if high_pass_hz or any(array.corner_offsets_hz) else clean
+
+
+def _filtered(
+    chunks: Iterable[NDArray], array: MicArray, rate_hz: float, high_pass_hz: float | None
+) -> Iterator[NDArray]:
+    from scipy.signal import butter, lfilter, sosfilt  # it takes most of a second to load
 
     shares, step = corner_offsets_hz(array) / CORNER_HZ, corner_step(rate_hz)
     sections = butter(4, high_pass_hz, "highpass", output="sos", fs=rate_hz) if high_pass_hz else None
     low_state, high_state = np.zeros((1, array.channels)), np.zeros((2, 2, array.channels))
     for chunk in chunks:
-        chunk = without_broken(chunk)[:, : array.channels]
         if shares.any():
             low, low_state = lfilter([step], [1, step - 1], chunk, axis=0, zi=low_state)
             chunk = chunk + shares * low

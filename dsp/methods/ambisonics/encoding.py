@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from nearfield.dsp.analysis.calibration.correction import conditioned
 from nearfield.dsp.arrays.encoder import Encoder, ambisonic_channels, modes, radial_filters
-from nearfield.dsp.arrays.simulate import overlap_added
+from nearfield.dsp.arrays.simulate import convolved, overlap_added
 from nearfield.dsp.methods.measured.harmonics import harmonic_encoders
 from nearfield.dsp.sphere.harmonics import orders
 from nearfield.dsp.sphere.radial import wavenumbers
@@ -44,16 +44,7 @@ def to_ambix(
     )
     taps = (np.fft.fftshift(np.fft.irfft(radial), axes=1) * window)[orders(encoder.order)].T
     matrix = encoder.trimmed_matrix @ ambisonic_channels("ambix", encoder.order)
-    return overlap_added((_convolved(chunk @ matrix, taps) for chunk in clean), size, size // 2)
-
-
-def _convolved(samples: NDArray, taps: NDArray) -> NDArray:
-    """Each column with its own taps, in full. Importing scipy.signal would take as long as a short file does."""
-    from scipy import fft
-
-    length = len(samples) + len(taps) - 1
-    size = fft.next_fast_len(length, True)
-    return fft.irfft(fft.rfft(samples, size, axis=0) * fft.rfft(taps, size, axis=0), size, axis=0)[:length]
+    return overlap_added((convolved(chunk @ matrix, taps) for chunk in clean), size, size // 2)
 
 
 def passed_shares(

@@ -8,7 +8,7 @@ from pathlib import Path
 from nearfield.dsp.arrays.encoder import Encoder
 from nearfield.dsp.methods.ambisonics.encoding import to_ambix
 from nearfield.dsp.sphere.harmonics import count
-from nearfield.engine.chain.design import choose_order
+from nearfield.engine.chain.order import choose_order
 from nearfield.engine.cli.commands.flags import Source, add_rows
 from nearfield.engine.errors import NearfieldNote, NearfieldWarning
 from nearfield.engine.files.output import audio_output
