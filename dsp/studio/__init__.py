@@ -9,6 +9,7 @@ The second goes through it in overlapping chunks, which `chunks` lays out and ru
 
     separation     one band of one chunk: prediction and beamforming, solved in turn for each source
     prediction     how long the room rings, and taking that out
+    postfilter     taking out of each stem what its beam let through
     colouration    undoing what early reflections do to a stem's spectrum
     images         the filters from each stem back to the channels, and running them
 

@@ -14,7 +14,7 @@ from nearfield.dsp.studio.regression import TINY, adjoint, floored, loaded, powe
 _LAGS = range(10)
 _RIDGE = 1e-3
 _DRY = 0.003  # of the direct sound's power: weaker reverberation tells nothing
-_SMOOTH_BINS = 91
+_SMOOTH_BINS = 45
 _MOST_NEPERS = 0.9
 _MAKE_UP, _MAKE_UP_BINS = (0.5, 4.0), 15
 

@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import uniform_filter1d
 
+from nearfield.dsp.studio.postfilter import postfilter
 from nearfield.dsp.studio.prediction import dereverberated, held_notes, useful_lags
 from nearfield.dsp.studio.regression import TINY, adjoint, floored, loaded, power, smoothed
 
@@ -28,13 +28,12 @@ class Effort(NamedTuple):
 
 
 _SPARE_COMPONENTS = 5
-_FLOOR, _LOADING, _STEERING_PRIOR = 1e-3, 1e-4, 0.02
+_FLOOR, _LOADING, _STEERING_PRIOR = 1e-3, 1e-4, 0.01
 _ROBUSTNESS = 0.04  # white noise against the source's own power, without which a steady source would cancel itself
+_FIRST_SHARE = 0.1  # of that; or the first beams could not null a neighbour in the bass, and would learn its steering
 _SHARED_BINS, _OWN_BINS = 193, 3
 _JOINT_ITERATIONS = 2
 _FIRST_TAPS = 48  # enough to tell the sources apart by
-_RINGING_FRAMES = 15
-_NOISE_QUANTILE, _OVERSUBTRACTION, _LEAST_GAIN = 0.2, 6.0, 0.15
 
 
 def components(spectra: NDArray, steering: NDArray) -> tuple[NDArray, NDArray]:
@@ -70,20 +69,22 @@ def separate(spectra: NDArray, steering: NDArray, in_room: NDArray, effort: Effo
     Gives stems (bin, source, frame), their postfilter, and for how many frames the room was found to ring.
     """
     count = steering.shape[2]
-    shares = in_room * (1 - held_notes(adjoint(steering) @ spectra))
-    robustness = _ROBUSTNESS * np.maximum(in_room[..., None], 0.1)
+    held = held_notes(adjoint(steering) @ spectra)
+    shares, robustness = in_room * (1 - held), _ROBUSTNESS * np.maximum(in_room[..., None], 0.1)
     variance = smoothed(power(spectra).mean(axis=1), _OWN_BINS)
     lags = useful_lags(spectra, variance, count, effort.taps) if in_room.any() else 0
     dry = [dereverberated(spectra, variance, shares, min(lags, _FIRST_TAPS // spectra.shape[1]))] * count
     stems, learnt = _steered(dry, fixed_beams(dry[0], steering), steering)
-    for _ in range(effort.iterations):
-        stems, learnt = _steered(dry, _beamformed(dry, stems, learnt, robustness), steering)
+    steady = held.max(axis=-1)[:, None, None]
+    for share in np.geomspace(_FIRST_SHARE, 1, effort.iterations).tolist():
+        stems = _beamformed(dry, stems, learnt, robustness * np.maximum(share, steady))
+        stems, learnt = _steered(dry, stems, steering)
     if effort.joint:
         variances = _variances(stems)
         dry = [dereverberated(spectra, variances[:, source], shares, lags) for source in range(count)]
         for _ in range(_JOINT_ITERATIONS):
             stems, learnt = _steered(dry, _beamformed(dry, stems, learnt, robustness), steering)
-    return stems, _postfilter(spectra, stems, learnt, steering) ** in_room[..., None], lags
+    return stems, postfilter(spectra, stems, learnt, steering) ** in_room[..., None], lags
 
 
 def _covariance(spectra: NDArray, variance: NDArray) -> NDArray:
@@ -127,20 +128,3 @@ def _steered(dry: list[NDArray], stems: NDArray, steering: NDArray) -> tuple[NDA
     scales = np.sum(steering.conj() * learnt, axis=1) / power(steering).sum(axis=1)
     scales[np.abs(scales) < 1e-3] = 1e-3
     return stems * scales[..., None], learnt / scales[:, None]
-
-
-def _postfilter(spectra: NDArray, stems: NDArray, learnt: NDArray, steering: NDArray) -> NDArray:
-    """Wiener gains. A stem's noise is a share of all other sound, and its quietest moments tell how large a share.
-
-    A source that never pauses has no such moments, so the share is at most what a fixed beam would let through.
-    """
-    gains, most = np.empty(stems.shape, np.float32), 0.5 / (spectra.shape[1] * power(steering).sum(axis=1))
-    lately = np.maximum(uniform_filter1d(smoothed(power(stems), 9), _RINGING_FRAMES, origin=_RINGING_FRAMES // 2), 0)
-    foreign = 1 - lately / (lately.sum(axis=1, keepdims=True) + TINY)
-    for source in range(stems.shape[1]):
-        other = smoothed(power(spectra - learnt[..., source, None] * stems[:, source, None]).sum(axis=1), 3, 3) + TINY
-        own, quiet = smoothed(power(stems[:, source]), _OWN_BINS), int(_NOISE_QUANTILE * stems.shape[-1])
-        share = smoothed(np.partition(own / other, quiet, axis=-1)[:, quiet], 9)
-        noise = np.minimum(share, most[:, source])[:, None] * other * foreign[:, source]
-        gains[:, source] = own / (own + _OVERSUBTRACTION * noise + TINY)
-    return np.maximum(gains, _LEAST_GAIN)

@@ -26,7 +26,7 @@ from nearfield.engine.files.cache import cache_folder, digest
 from nearfield.engine.files.projects.analysis import SUFFIX, AnalysisFile, read_about, write_analysis
 from nearfield.engine.files.sound.recordings import ArrayRecording
 
-_METHOD = 5  # raise it whenever the analysis or its file changes, so that stored ones are made again
+_METHOD = 6  # raise it whenever the analysis or its file changes, so that stored ones are made again
 _FIRST_PASS = 0.15  # of the time
 _MOST_THREADS = 4  # a chunk has no more bands that take long
 _ONE_AT_A_TIME = threading.Lock()  # each uses every core, and much memory

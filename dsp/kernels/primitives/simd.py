@@ -134,7 +134,8 @@ def four_totals(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
             return builder.fadd(*(builder.shuffle_vector(x, y, mask) for mask in masks))
 
         evens = [n // 4 * 4 + n % 2 * 2 + n // 2 % 2 * PART_LANES for n in range(PART_LANES)]
-        sums = added(added(*arguments[:2], evens, 1), added(*arguments[2:], evens, 1), evens, 1)
+        w, x, y, z = arguments
+        sums = added(added(w, x, evens, 1), added(y, z, evens, 1), evens, 1)
         while (half := sums.type.count // 2) >= 4:
             sums = added(sums, sums, list(range(half)), half)
         lanes = [builder.extract_element(sums, _INDEX(n)) for n in range(4)]

@@ -45,6 +45,16 @@ def test_capsules_that_differ_give_talkers_far_clearer_than_the_room(array, rate
 
 
 @slow
+def test_a_high_voice_takes_no_bass_from_the_low_ones_beside_it(data):
+    voices, places_deg = studio.readers(data, "booth", (65, 172, -10), 12)[0], (-100, -135, 10)
+    sources = ((voice, azimuth_deg, 0, 1.0) for voice, azimuth_deg in zip(voices, places_deg, strict=True))
+    azimuths_deg, stems = apart(rooms.record("em32", *sources, spread_db=0.2), "em32")
+    high = stems[np.abs(azimuths_deg[:, 0] - places_deg[0]).argmin()]
+    bass = signal.butter(8, (95, 145), "band", fs=rooms.RATE_HZ, output="sos")
+    assert ratio_db(*signal.sosfilt(bass, [high, voices[1] + voices[2]])) < -15
+
+
+@slow
 def test_a_measured_array_on_no_sphere_will_do():
     measured.write_measurement("array.sofa", "scattered")
     sounds, places_deg = talkers(2, 4), (50, -70)
