@@ -8,9 +8,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
-import soundfile
 from peers import RATE_HZ, Zita, problem
-from scipy.signal import oaconvolve, resample_poly
 from timing import race, typical
 
 from nearfield.engine.chain.signal_path import SignalPath
@@ -19,7 +17,7 @@ from nearfield.engine.research.bench import workload
 from nearfield.engine.research.bench.measures import block_step
 from nearfield.engine.research.report import markdown
 from nearfield.engine.settings import Settings
-from support import rooms
+from support import halls, rooms
 from support.listening import rendered
 
 BLOCK = 128
@@ -110,14 +108,12 @@ def clarity():
 
 def rooms_measured():
     """Three readers through a Soundfield microphone's responses. The first is pulled."""
-    voices = [resample_poly(soundfile.read(DATA / "dry" / f"voice{n}.ogg")[0], 3, 1) for n in (2, 3, 1)]
-    voices, rows = [np.resize(rooms.LEVEL * voice / voice.std(), 20 * RATE_HZ) for voice in voices], {}
+    rows = {}
     for room, azimuths in MEASURED:
-        responses = [soundfile.read(DATA / "rooms" / f"{room}_az{azimuth}.flac")[0] for azimuth in azimuths]
-        parts = (oaconvolve(x[:, None], h, axes=0)[128:][: len(x)] for x, h in zip(voices, responses, strict=False))
-        field, window = sum(parts), f"az={azimuths[0] + 2},width=30,distance=0.25,focus="
+        voice, field = halls.talking(DATA, room, azimuths, 20)
+        window = f"az={azimuths[0] + 2},width=30,distance=0.25,focus="
         ears = (rendered(field, array="ambix1", method="magls", window=window + focus)[:, 0] for focus in "01")
-        clarities_db = (rooms.clarity_db(ear, voices[0], 8) for ear in ears)
+        clarities_db = (rooms.clarity_db(ear, voice, 8) for ear in ears)
         rows[f"{room}, {len(azimuths)} talking"] = dict(zip(("plain", "focus"), clarities_db, strict=True))
     print(markdown("clarity in dB, in measured rooms", rows, digits=3))
 

@@ -11,6 +11,7 @@ from support.rooms import LEVEL, RATE_HZ
 PLACES_DEG = {"church": (117, 21, -116, -31), "booth": (65, -10, 172)}
 """The azimuths at which each room was measured."""
 READERS = ("reader1.flac", "voice1.ogg", "reader2.flac", "voice2.ogg", "reader3.flac", "voice3.ogg")
+_BEFORE_DIRECT = 128
 
 
 @functools.cache
@@ -31,6 +32,14 @@ def paused(sound, from_s, to_s):
 def standing(data, room, azimuth_deg, sound):
     response = soundfile.read(data / "rooms" / f"{room}_az{azimuth_deg}.flac", dtype="float32")[0]
     return signal.oaconvolve(sound[:, None], response, axes=0)[: len(sound)]
+
+
+def talking(data, room, azimuths_deg, seconds):
+    """The first of up to three readers, and the field of them all, with the direct sound at about that one's time."""
+    voices = [speech(data, reader, seconds) for reader in (3, 5, 1)]
+    padded = (np.pad(voice, (0, _BEFORE_DIRECT)) for voice in voices)
+    fields = (standing(data, room, *each) for each in zip(azimuths_deg, padded, strict=False))
+    return voices[0], sum(fields)[_BEFORE_DIRECT:]
 
 
 def walking(data, room, sound, path, place=0):

@@ -4,10 +4,8 @@ import functools
 
 import numpy as np
 import pytest
-import soundfile
-from scipy import signal
 
-from support import disturbances, rooms
+from support import disturbances, halls, rooms
 from support.listening import rendered
 from support.rooms import clarity_db, split_db
 
@@ -44,13 +42,8 @@ def test_a_long_room_is_dried_through_an_imperfect_microphone():
 
 
 def test_a_talker_is_pulled_out_of_a_measured_church(data):
-    voices = [signal.resample_poly(soundfile.read(data / "dry" / f"voice{n}.ogg")[0], 3, 1) for n in (2, 3)]
-    voices = [np.resize(rooms.LEVEL * voice / voice.std(), 12 * 48_000) for voice in voices]
-    responses = [soundfile.read(data / "rooms" / f"church_az{azimuth}.flac")[0] for azimuth in (117, -31)]
-    heard = sum(
-        signal.oaconvolve(v[:, None], r, axes=0)[128:][: len(v)] for v, r in zip(voices, responses, strict=True)
-    )
-    gained_db, off_db = pulled(heard, voices[0], "az=119,width=30,distance=0.25,focus=1")
+    voice, heard = halls.talking(data, "church", (117, -31), 12)
+    gained_db, off_db = pulled(heard, voice, "az=119,width=30,distance=0.25,focus=1")
     assert gained_db > 4.5
     assert off_db < 4
 
