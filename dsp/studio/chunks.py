@@ -11,7 +11,7 @@ from nearfield.dsp.studio import colouration, images
 from nearfield.dsp.studio.array_model import ArrayModel
 from nearfield.dsp.studio.prediction import reverberance
 from nearfield.dsp.studio.regression import adjoint, power
-from nearfield.dsp.studio.separation import Effort, components, fixed_beams, held_still, separate
+from nearfield.dsp.studio.separation import SHARING_BINS, Effort, components, fixed_beams, held_still, separate
 from nearfield.dsp.studio.stft import Map, Stft
 
 FADE_FRAMES = 32
@@ -126,12 +126,12 @@ def _whitened(spectra: NDArray, directions: NDArray, model: ArrayModel, bins: sl
     trust, centres = model.trust[bins], directions[:, directions.shape[1] // 2]
     steering = trust * model.whitened(model.steering(centres, bins), bins)
     moving = np.flatnonzero((directions @ centres[..., None]).min(axis=(1, 2)) < _STILL)
+    some, still = slice(bins.start, bins.stop, SHARING_BINS), steering[::SHARING_BINS]
     for first in range(0, directions.shape[1] if len(moving) else 0, _MOVING_FRAMES):
         frames = slice(first, first + _MOVING_FRAMES)
-        now = np.repeat(steering[:, None], whitened[..., frames].shape[-1], axis=1)
+        now = np.repeat(still[:, None], whitened[..., frames].shape[-1], axis=1)
         for source in moving:
-            now[..., source] = (
-                trust * model.whitened(model.steering(directions[source, frames], bins), bins)
-            ).swapaxes(1, 2)
-        whitened[..., frames] = held_still(whitened[..., frames], now, steering)
+            along = model.whitened(model.steering(directions[source, frames], some), some)
+            now[..., source] = (model.trust[some] * along).swapaxes(1, 2)
+        whitened[..., frames] = held_still(whitened[..., frames], now, still)
     return whitened, steering

@@ -27,6 +27,7 @@ class Effort(NamedTuple):
     """Whether each source then gets a prediction of its own."""
 
 
+SHARING_BINS = 4  # steering changes little over 40 Hz
 _SPARE_COMPONENTS = 5
 _FLOOR, _LOADING, _STEERING_PRIOR = 1e-3, 1e-4, 0.01
 _ROBUSTNESS = 0.04  # white noise against the source's own power, without which a steady source would cancel itself
@@ -51,10 +52,12 @@ def held_still(spectra: NDArray, moving: NDArray, steering: NDArray) -> NDArray:
     """Spectra as they would be if sources whose steering is `moving` (bin, frame, channel, source) had stayed put.
 
     x + (A − A(t)) A(t)⁺ x: each source is estimated by least squares, taken from where it is, and put where A has it.
+    Both steerings are given for the first of every SHARING_BINS.
     """
-    frames = spectra.swapaxes(1, 2)[..., None]
-    sources = np.linalg.solve(loaded(adjoint(moving) @ moving, 0.02), adjoint(moving) @ frames)
-    return spectra + ((steering[:, None] - moving) @ sources)[..., 0].swapaxes(1, 2)
+    bins, channels, count = spectra.shape
+    frames = np.pad(spectra, ((0, -bins % SHARING_BINS), (0, 0), (0, 0))).reshape(-1, SHARING_BINS, channels, count)
+    sources = np.linalg.solve(loaded(adjoint(moving) @ moving, 0.02), adjoint(moving) @ frames.swapaxes(1, 3))
+    return spectra + ((steering[:, None] - moving) @ sources).swapaxes(1, 3).reshape(-1, channels, count)[:bins]
 
 
 def fixed_beams(spectra: NDArray, steering: NDArray) -> NDArray:
