@@ -28,6 +28,7 @@ _RINGING = 0.8  # what is left after a step of a detection's strength, for judgi
 _SPEED_PRIOR = 6.0  # in steps²: it holds back a speed that is fitted to few detections
 _SLOWEST = 0.09  # resolutions a step: a slower speed may be chance
 _FARTHEST_UNHEARD_RAD = 1.6
+_TOGETHER, _BENT = 0.75, 1.4  # a share of steps; resolutions
 
 
 class Track(NamedTuple):
@@ -95,8 +96,7 @@ def find_tracks(detections: Detections, resolution_rad: float) -> list[Track]:
     sure = [each for each in sources if np.convolve(np.bincount(each.steps, each.evidence), within).max() > _EVIDENCE]
     kept: list[_Tracklet] = []
     for source in sorted(sure, key=lambda each: -sum(each.evidence)):
-        # One source is split in two if a stray detection once led it off.
-        apart_rad = [np.median(_angles(each.at(source.steps), np.array(source.directions))) for each in kept]
+        apart_rad = [_apart_rad(each, source) for each in kept]
         if min(apart_rad, default=np.inf) < resolution_rad:
             kept[int(np.argmin(apart_rad))].join(source)
         elif len(kept) < MAX_WINDOWS:
@@ -105,6 +105,15 @@ def find_tracks(detections: Detections, resolution_rad: float) -> list[Track]:
         _uncross(*pair, resolution_rad)
     kept.sort(key=lambda each: each.steps[int(np.argmax(np.cumsum(each.evidence) >= 1))])
     return [_track(source, detections, resolution_rad) for source in kept]
+
+
+def _apart_rad(stronger: _Tracklet, weaker: _Tracklet) -> float:
+    """One source is split in two if a stray detection once led it off, or if a room bends its bass from its treble.
+
+    In that case the weaker is hardly ever heard without the stronger, and it counts as nearer than it is.
+    """
+    angle_rad = float(np.median(_angles(stronger.at(weaker.steps), np.array(weaker.directions))))
+    return angle_rad / _BENT if np.isin(weaker.steps, stronger.steps).mean() > _TOGETHER else angle_rad
 
 
 def _tracklets(detections: Detections, resolution_rad: float) -> list[_Tracklet]:

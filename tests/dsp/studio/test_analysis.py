@@ -20,11 +20,11 @@ def apart(capsules, array="ambix", rate_hz=16_000):
     return np.degrees(np.arctan2(y, x)), signal.resample_poly(stems, rooms.RATE_HZ, rate_hz, axis=1)
 
 
-def clarities_db(found, sounds, places_deg, most_false=0):
+def clarities_db(found, sounds, places_deg):
     """It must have found these sources."""
     azimuths_deg, stems = found
     order = [np.abs(azimuths_deg.mean(axis=1) - place_deg).argmin() for place_deg in places_deg]
-    assert 0 <= len(stems) - len(sounds) <= most_false
+    assert len(stems) == len(sounds)
     assert azimuths_deg[order].mean(axis=1) == pytest.approx(places_deg, abs=8)
     return np.array([rooms.clarity_db(stems[number], sound, 0) for number, sound in zip(order, sounds, strict=True)])
 
@@ -125,4 +125,4 @@ def test_broken_samples_and_digital_silence_spoil_nothing_else():
 @pytest.mark.parametrize(("places_deg", "least_db"), [((-31,), 11), ((117, -116, 21), 7)])
 def test_readers_in_a_measured_church(data, places_deg, least_db):
     voices, recordings = studio.readers(data, "church", places_deg, 14)
-    assert clarities_db(apart(sum(recordings)), voices, places_deg, len(voices) // 3).min() > least_db
+    assert clarities_db(apart(sum(recordings)), voices, places_deg).min() > least_db
