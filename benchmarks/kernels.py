@@ -1,7 +1,6 @@
 """Each kernel against one core's limits, measured in the same run: multiply-adds in registers, and streaming reads."""
 
 import functools
-import re
 
 import numba
 import numpy as np
@@ -81,15 +80,7 @@ def against(step, limit):
     """Microseconds for the kernel, and for the same amount of pure arithmetic or pure reading."""
     times = race({"kernel": step, "limit": limit}, 100)
     ours, best = (np.median(times[name]) / REPEATS for name in ("kernel", "limit"))
-    code = step.func.inspect_asm(step.func.signatures[0])
-    packed, scalar = (len(re.findall(rf"v(?:fn?m(?:add|sub)\d+|add|sub|mul){kind}\b", code)) for kind in ("ps", "ss"))
-    return {
-        "µs": ours,
-        "limit µs": best,
-        "share of the limit, %": 100 * best / ours,
-        "packed ops": packed,
-        "scalar ops": scalar,
-    }
+    return {"µs": ours, "limit µs": best, "share of the limit, %": 100 * best / ours}
 
 
 def arithmetic(multiply_adds):
