@@ -8,6 +8,7 @@ and went unheard leaves no mark.
 """
 
 import math
+import operator
 import struct
 from typing import Any
 
@@ -18,7 +19,6 @@ from nearfield.dsp.kernels.synthesis.levels import (
     BACKGROUND,
     DIRECTIONS,
     HEAD_LOCKED,
-    LEAK_DB,
     SILENT_DB,
     estimate,
     make_levels,
@@ -34,8 +34,8 @@ STEP_S = 0.005
 IDLE_STEP_S = 0.025  # while its clock stands still
 _LONGEST_STEP_S = 0.05  # a late step does not make up for lost time
 _ROUNDING_DB = 1e-4
-_HEAD_RADIUS_M = 0.0875
 _PLACES = HEAD_LOCKED + 1
+_JUDGED = operator.itemgetter("azimuth", "elevation", "width", "distance", "solo")
 
 Window = dict[str, Any]
 
@@ -64,18 +64,21 @@ class SlowRise:
     ) -> None:
         self.rising, self.step_s, self.hold_db = False, STEP_S, 0.0
         self._louder_db, self._most_db = louder_db, math.inf
-        self._head_locked, self._then_s, self._evenly = head_locked, now_s, evenly
+        self._then_s, self._evenly = now_s, evenly
         self._windows = self._acting(state)
-        self._record = make_levels()
-        self._scene, self._heard_db = self._record["scene"].data, self._record["heard"]
-        self._settled_db = self._record["settled"]
-        """What the listener is used to. It follows a fall at once, and a rise at 20 dB a second."""
+        self._record = make_levels(head_locked)
+        self._scene, self._described = self._record.view("gain_db", 5), self._record["windows"].data
+        self._heard_db, self._settled_db = self._record["heard"], self._record["settled"]
+        """The second is what the listener is used to. It follows a fall at once, and a rise at 20 dB a second."""
         self._take(state, self._windows, math.inf)
         self._settled_db[:] = self._heard_db
         self._over: NDArray | None = None
         """Where the last state was too loud, if anywhere."""
         self._lingering: dict[int, Window] = {}
         self._last_heard = make_last_heard() if last_heard is None else last_heard
+        now_db = (self._heard_db[:_PLACES], self._settled_db[:_PLACES])
+        self._copies = [[each.data.cast("B") for each in pair] for pair in zip(self._last_heard, now_db, strict=True)]
+        """As memoryviews, since with cold caches one call to numpy would cost as much as all the rest."""
         self._last_scene: tuple[dict[int, Window], dict[int, Window], NDArray | None] = (self._windows, {}, None)
         self._taken_over = bool(np.isfinite(self._last_heard).all())
         """Whether it is still coming back from levels whose windows it never saw, so that none can linger."""
@@ -126,11 +129,13 @@ class SlowRise:
         return _held(state, windows | lingering, float(holds_db[0]), window_holds_db) if self.rising else state
 
     def _remember(self) -> None:
-        self._last_heard[0], self._last_heard[1] = self._heard_db[:_PLACES], self._settled_db[:_PLACES]
+        for kept, now in self._copies:
+            kept[:] = now
         self._last_scene = (self._windows, self._lingering, self._over)
 
     def _recall(self) -> None:
-        self._heard_db[:_PLACES], self._settled_db[:_PLACES] = self._last_heard
+        for kept, now in self._copies:
+            now[:] = kept
         self._windows, self._lingering, self._over = self._last_scene
 
     def _acting(self, state: State) -> dict[int, Window]:
@@ -181,26 +186,12 @@ class SlowRise:
 
     def _take(self, state: State, windows: dict[int, Window], allowed_db: float) -> bool:
         """Count the state as heard, unless it is anywhere more than so much over what has settled."""
-        gain_db, room_db = state.values["gain"] + self._louder_db, state.room_db
-        background_db = gain_db + _nearness_db(state, _background_m(state))
-        scene = [background_db + room_db, gain_db if self._head_locked else -math.inf]
-        for w in windows.values():
-            azimuth, elevation = math.radians(w["azimuth"]), math.radians(w["elevation"])
-            flat, leak_db = math.cos(elevation), -math.inf
-            own_db = gain_db + _nearness_db(state, w["distance"]) + level_db(w)
-            if w["solo"] or room_db < -LEAK_DB:  # what leaks past is where the background comes back from
-                leak_db = min(own_db, background_db) - LEAK_DB
-            if w["solo"]:
-                scene[0] = -math.inf
-            scene += (
-                flat * math.cos(azimuth),
-                flat * math.sin(azimuth),
-                math.sin(elevation),
-                w["width"],
-                own_db,
-                leak_db,
-            )
-        struct.pack_into(f"{len(scene)}d", self._scene, 0, *scene)
+        values, described = state.values, list[float]()
+        scene = (values["gain"] + self._louder_db, state.room_db, _background_m(state), state.unedited_m)
+        struct.pack_into("5d", self._scene, 0, *scene, values["distance_gain"])
+        for window in windows.values():
+            described += (*_JUDGED(window), level_db(window))
+        struct.pack_into(f"{len(described)}d", self._described, 0, *described)
         return estimate(self._record.address, len(windows), allowed_db)
 
 
@@ -219,16 +210,6 @@ def _idle(state: State) -> Window:
         "heard_azimuth": None,
         "heard_elevation": None,
     }
-
-
-def _nearness_db(state: State, distance_m: float) -> float:
-    """The distance gain, and what a sphere of radius a adds on the side of a source at r.
-
-    That is 2 / (1 − x) + ln(1 − x) / x with x = a / r: the sum of its series in the bass, where it is largest.
-    """
-    x = _HEAD_RADIUS_M / distance_m
-    nearness = (state.unedited_m / distance_m) ** state.values["distance_gain"] * (2 / (1 - x) + math.log(1 - x) / x)
-    return 20 * math.log10(nearness)
 
 
 def _held(state: State, windows: dict[int, Window], hold_db: float, window_holds_db: dict[int, float]) -> State:
