@@ -9,6 +9,7 @@ Quaternion = tuple[float, float, float, float]
 """w, x, y, z. Plain floats: at control rate they are ten times quicker than arrays."""
 
 AHEAD: Quaternion = (1.0, 0.0, 0.0, 0.0)
+_HALF_RAD_DEG = math.pi / 360
 
 
 def unit_vectors(azimuth_deg: ArrayLike, elevation_deg: ArrayLike = 0.0) -> NDArray:
@@ -48,7 +49,7 @@ def inverse(q: Quaternion) -> Quaternion:
 
 def pose_from_ypr(yaw_deg: float, pitch_deg: float, roll_deg: float) -> Quaternion:
     """H = Rz(yaw) Ry(−pitch) Rx(roll): yaw to the left, pitch up, roll right ear down."""
-    yaw, pitch, roll = math.radians(yaw_deg) / 2, math.radians(pitch_deg) / 2, math.radians(roll_deg) / 2
+    yaw, pitch, roll = yaw_deg * _HALF_RAD_DEG, pitch_deg * _HALF_RAD_DEG, roll_deg * _HALF_RAD_DEG
     cy, sy, cp, sp = math.cos(yaw), math.sin(yaw), math.cos(pitch), math.sin(pitch)
     w, x, y, z, cr, sr = cy * cp, sy * sp, -cy * sp, sy * cp, math.cos(roll), math.sin(roll)
     return (w * cr - x * sr, w * sr + x * cr, y * cr + z * sr, z * cr - y * sr)

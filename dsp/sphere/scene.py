@@ -43,6 +43,11 @@ class Scene(NamedTuple):
     carried_m: tuple[float, float] | None = None
     """Where they differ, the source distance that the filters were fitted for, and the present one."""
 
+    def facing(self, head: Quaternion) -> "Scene":
+        """The same, for another pose."""
+        distance_m, gain, regions, _, reference_deg, carried_m = self
+        return Scene(distance_m, gain, regions, head, reference_deg, carried_m)
+
 
 def fade_s(before: Scene | None, after: Scene) -> float:
     """How long a change takes: 2.7 ms for a tracker's small steps, and up to 10.7 ms for a jump."""

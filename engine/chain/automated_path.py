@@ -39,6 +39,8 @@ class AutomatedPath:
 
     def process(self, capsules: NDArray) -> NDArray:
         """Run (frame, input) through the path, stopping for each event."""
+        if self.due_frame == math.inf:
+            return self._path.process(capsules)
         stream, parts = self._path.stream, []
         while True:
             self.play_until(stream.frame)

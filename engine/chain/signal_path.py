@@ -33,6 +33,7 @@ if TYPE_CHECKING:
 
 _FADE_IN_S = 0.005
 _LOOK_AHEAD_S = 0.005
+_FLOAT32 = np.dtype(np.float32)
 
 
 class Entry(NamedTuple):
@@ -230,23 +231,27 @@ class SignalPath:
 
     def process(self, capsules: NDArray) -> NDArray:
         """Update, and turn (frame, input) into (frame, output), all on the calling thread."""
-        ears, first = np.empty((len(capsules), self.stream.outputs), np.float32), 0
-        if capsules.dtype != np.float32 or not capsules.flags.c_contiguous:
+        ears, first = np.empty((len(capsules), self.stream.outputs), _FLOAT32), 0
+        if capsules.dtype != _FLOAT32 or not capsules.flags.c_contiguous:
             with np.errstate(over="ignore"):
                 capsules = np.ascontiguousarray(capsules, np.float32)
+        self.update()
+        if self.step_frame == math.inf and not self.focus.stems:
+            self.stream.process(capsules, ears)
+            return ears
         while True:
-            self.update()
             end = first + math.ceil(min(len(capsules) - first, self.step_frame - self.stream.frame))
             if self.focus.stems:
                 end = first + self.focus.stems.keep_up(self.stream.frame, end - first)
             self.stream.process(capsules[first:end], ears[first:end])
             if (first := end) == len(capsules):
                 return ears
+            self.update()
 
     def capsule_filters(self) -> NDArray:
         """(tap, ear, capsule): what the stream runs for the present scene, as one matrix. Every window is plain."""
         self.update()
-        return self._capsule_taps(self.filters[0], self._scene._replace(head=self.heard.heads[0]))
+        return self._capsule_taps(self.filters[0], self._scene.facing(self.heard.heads[0]))
 
     def _capsule_taps(self, filters: Filters, scene: Scene) -> NDArray:
         taps = self.input_stage.folded_into(capsule_taps(filters, scene, self.array))
@@ -278,14 +283,14 @@ class SignalPath:
         serial, whole, frame = self._serial, self._scene, self.stream.frame
         journal, stage = self.journal, self.focus.stage
         for listener, head in enumerate(state.heads):
-            scene, request = Scene(*whole[:3], head, *whole[4:]), None
+            scene, request = whole.facing(head), None
             if stage:
                 position_m = state.positions_m[listener] if state.values["lean"] else CENTRE
                 request = requests.Request(self._window_requests, head, position_m, state.values["distance_gain"])
             wanted = _Published(scene, request, self._locked_gain)
             if wanted == self._published[listener]:
                 continue
-            taps = self.filters[listener].taps(scene if self._plain is whole else self._plain._replace(head=head))
+            taps = self.filters[listener].taps(scene if self._plain is whole else self._plain.facing(head))
             bank = self.stream.banks[listener]
             if not bank.retract():
                 self._before[listener] = self._published[listener]

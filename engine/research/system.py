@@ -70,7 +70,7 @@ class BinauralSystem:
     def filters(self, **changes: Any) -> NDArray:
         """(capsule, ear, FREQS_HZ) for the settings, with changes to the scene or the pose."""
         state = State.from_settings(self.settings.changed(**changes))
-        taps = capsule_taps(self._filters, state.scene()._replace(head=state.heads[0]), self.array).T
+        taps = capsule_taps(self._filters, state.scene().facing(state.heads[0]), self.array).T
         turns = np.outer(np.arange(taps.shape[-1]) - self.spec.lead, FREQS_HZ) * 2 * np.pi / self.spec.rate_hz
         return (np.tensordot(taps, np.cos(turns), 1) - 1j * np.tensordot(taps, np.sin(turns), 1)).astype(complex)
 

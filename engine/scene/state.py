@@ -76,7 +76,11 @@ class State(NamedTuple):
 
     def uses(self, *keys: str) -> bool:
         """Whether any enabled window has `focus`, or `follow`."""
-        return any(window[key] for window in filter(_ENABLED, self.windows) for key in keys)
+        for window in filter(_ENABLED, self.windows):
+            for key in keys:
+                if window[key]:
+                    return True
+        return False
 
     def preset(self) -> dict[str, Any]:
         """The scene as settings. The level is left out, so that recalling it is never a shock."""
@@ -99,11 +103,11 @@ class State(NamedTuple):
         background = 10 ** (self.room_db / 20) * (unedited_m / distance_m) ** share
         regions = []
         for number, w in soloed or windows:
-            gain = 10 ** (level_db(w) / 20) * (unedited_m / w["distance"]) ** share
-            edit = abs(math.log(w["distance"] / distance_m)) + abs(math.log(gain / background))
+            window_m = w["distance"]
+            gain = 10 ** (level_db(w) / 20) * (unedited_m / window_m) ** share
+            edit = abs(math.log(window_m / distance_m)) + abs(math.log(gain / background))
             moved = w["focus"] and (values["lean"] or (w["heard_azimuth"], w["heard_elevation"]) != (None, None))
-            strength = 1.0 if soloed or moved else min(1.0, edit / _FULL_EDIT)
-            if strength:
+            if strength := 1.0 if edit >= _FULL_EDIT or soloed or moved else edit / _FULL_EDIT:
                 outline = Outline(w["azimuth"], w["elevation"], w["width"], w["shape"], strength)
-                regions.append(Region(outline, w["distance"], level * gain, number))
+                regions.append(Region(outline, window_m, level * gain, number))
         return Scene(distance_m, 0.0 if soloed else level * background, tuple(regions), AHEAD, reference_deg, carried_m)

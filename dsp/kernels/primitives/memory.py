@@ -73,7 +73,7 @@ class Record:
         return self._kept.get(name, view[index])
 
     def __setitem__(self, name: str, value: Any) -> None:
-        if isinstance(value, np.ndarray | Record):
+        if isinstance(value, (np.ndarray, Record)):
             self._kept[name] = value
             value = value.address if isinstance(value, Record) else value.ctypes.data
         view, index = self._fields[name]

@@ -53,7 +53,7 @@ _UNUSED_WINDOW = WindowRequest()
 
 def plain_part(state: State, scene: Scene) -> Scene:
     """The scene with each window weakened by its focus, and without those that have it all."""
-    if not any(state.windows[region.window]["focus"] for region in scene.regions):
+    if not state.uses("focus"):
         return scene
     regions = []
     for region in scene.regions:
