@@ -43,10 +43,19 @@ def _fit_in_turn(bands: Bands, most_phase_deg: int) -> tuple[OrderResponse, ...]
 
 
 def _fit_order(bands: Bands, n: int, ideal: NDArray, most_phase_deg: int) -> OrderResponse:
-    """`ideal` (band,) is the intensity that an ideal order n would give."""
-    level_db = round(float(np.median(bands.levels_db[n, -_TREBLE_BANDS:])), 1)
-    if n == 1 or not MISSING_DB < level_db < -_LEVEL_DOUBT_DB:
-        level_db = 0.0
+    """`ideal` (band,) is the intensity that an ideal order n would give.
+
+    A weak treble may be the order's level, or the skirt of a late corner, so both are tried.
+    """
+    treble_db = round(float(np.median(bands.levels_db[n, -_TREBLE_BANDS:])), 1)
+    levels_db = (0.0, treble_db) if n > 1 and MISSING_DB < treble_db < -_LEVEL_DOUBT_DB else (0.0,)
+    return min(_fit_at_level(bands, n, ideal, most_phase_deg, level_db) for level_db in levels_db)[1]
+
+
+def _fit_at_level(
+    bands: Bands, n: int, ideal: NDArray, most_phase_deg: int, level_db: float
+) -> tuple[float, OrderResponse]:
+    """The least cost, and the response that has it."""
     slopes_db = np.minimum(n * _SLOPES_DB, STEEPEST_DB)
     phases_deg = np.arange(-most_phase_deg, most_phase_deg + 1, _PHASE_STEP_DEG)
     gains = 10 ** (level_db / 20) * high_pass(bands.freqs_hz, _CORNERS_HZ[:, None, None], slopes_db[:, None], 0).real
@@ -56,10 +65,10 @@ def _fit_order(bands: Bands, n: int, ideal: NDArray, most_phase_deg: int) -> Ord
     costs = by_leak.min(axis=-1) + by_phase.min(axis=-1) + _EVIDENCE * (_CORNERS_HZ > 0)[:, None]
     corner, slope = best = np.unravel_index(costs.argmin(), costs.shape)
     if not corner:
-        return OrderResponse(level_db=level_db)
+        return costs[best], OrderResponse(level_db=level_db)
     corner_hz, phase_deg = float(_CORNERS_HZ[corner]), float(phases_deg[by_phase[best].argmin()])
     leak_hz = float(round(corner_hz * _LEAKS[by_leak[best].argmin()]))
-    return OrderResponse(corner_hz, float(slopes_db[slope]), level_db, phase_deg, leak_hz)
+    return costs[best], OrderResponse(corner_hz, float(slopes_db[slope]), level_db, phase_deg, leak_hz)
 
 
 def _level_costs(bands: Bands, n: int, gains: NDArray) -> NDArray:

@@ -33,6 +33,15 @@ def test_an_encoder_s_gains_and_phases_are_learnt(kind, limit_db):
     assert np.sqrt(np.mean(np.abs(gains - encoders.passed(kind, 3, FREQS_HZ, limit_db)) ** 2)) < 0.15
 
 
+@pytest.mark.parametrize("limit_db", [12, 15])
+def test_a_late_corner_is_not_taken_for_a_low_level(limit_db):
+    kind = "linkwitz-riley"
+    responses = learnt(encoders.encoded(talk(), kind, limit_db, mismatch_db=0.3))
+    assert [response.level_db for response in responses] == [0, 0, 0]
+    gains, passed = order_gains(responses, 3, FREQS_HZ), encoders.passed(kind, 3, FREQS_HZ, limit_db)
+    assert np.sqrt(np.mean(np.abs(gains - passed) ** 2)) < 0.15
+
+
 def test_held_notes_feign_no_phase():
     field = third_order((TUNE, 40, 10, 0.3), (BASS, -75, 0, 0.3))
     assert [response.phase_deg for response in learnt(encoders.encoded(field, "tikhonov", 20))] == [0, 0, 0]
