@@ -7,7 +7,8 @@ from nearfield.dsp.focus.triple_buffer import Buffers, filter_address, filter_se
 from nearfield.dsp.kernels.primitives.fixed_point import prefetch, words
 from nearfield.dsp.kernels.primitives.jit import c_function, kernel
 from nearfield.dsp.kernels.primitives.memory import Floats, Integers, floats, shifted
-from nearfield.dsp.kernels.primitives.simd import LANES, PART_LANES, load_part, splat_part, total
+from nearfield.dsp.kernels.primitives.products import add_product, imag_sum, no_products, real_sum
+from nearfield.dsp.kernels.primitives.simd import LANES, PART_LANES, load_part, total
 from nearfield.dsp.kernels.stream.convolver import History
 from nearfield.dsp.sphere.scene import MAX_WINDOWS
 
@@ -52,14 +53,14 @@ def add_early(history: History, first: int, end: int, terms: Integers, count: in
         spectra = shifted(floats(history.spectra), index * ring)
         for term in range(count):
             taps, at = floats(terms[3 * term]), start
-            rr = ii = ri = ir = splat_part(0.0)
+            products = no_products()
             for tap in range(index * ring + first * width, index * ring + end * width, 2 * LANES):
                 prefetch(words(taps), tap + _AHEAD_WORDS)
                 prefetch(words(taps), tap + LANES + _AHEAD_WORDS)
                 for lane in range(0, LANES, PART_LANES):
                     if lane < channels:
                         real, imag = load_part(spectra, at + lane), load_part(spectra, at + LANES + lane)
-                        hr, hi = load_part(taps, tap + lane), load_part(taps, tap + LANES + lane)
-                        rr, ii, ri, ir = rr + real * hr, ii + imag * hi, ri + real * hi, ir + imag * hr
+                        products = add_product(products, real, imag, taps, tap + lane)
                 at = 0 if at + 2 * LANES == ring else at + 2 * LANES
-            _add_lanes(shifted(terms, 3 * term), total(rr - ii), total(ri + ir), shifted(sums, 2 * index * LANES))
+            out = shifted(sums, 2 * index * LANES)
+            _add_lanes(shifted(terms, 3 * term), total(real_sum(products)), total(imag_sum(products)), out)

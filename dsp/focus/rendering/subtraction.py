@@ -20,7 +20,8 @@ from nearfield.dsp.kernels.primitives.memory import (
     integers,
     shifted,
 )
-from nearfield.dsp.kernels.primitives.simd import LANES, PART_LANES, load, load_part, splat_part, store
+from nearfield.dsp.kernels.primitives.products import add_product, imag_sum, no_products, real_sum
+from nearfield.dsp.kernels.primitives.simd import LANES, PART_LANES, load, splat_part, store
 from nearfield.dsp.kernels.stream.convolver import History, history_at
 from nearfield.dsp.sphere.scene import MAX_WINDOWS
 
@@ -64,14 +65,12 @@ def _add_images(history: History, terms: Integers, count: int, first: int, lanes
     """Σ source × image, for the part that lies `first` floats into each bin of an image."""
     for index in range(history.block + 1):
         sources = shifted(floats(history.spectra), 2 * index * history.partitions * LANES)
-        rr = ii = ri = ir = splat_part(0.0)
+        products = no_products()
         for term in range(count):
             at, image = terms[2 * term + 1], shifted(floats(terms[2 * term]), 2 * index * history.partitions * lanes)
-            real, imag = splat_part(sources[at]), splat_part(sources[at + LANES])
-            hr, hi = load_part(image, first), load_part(image, first + LANES)
-            rr, ii, ri, ir = rr + real * hr, ii + imag * hi, ri + real * hi, ir + imag * hr
-        store(sums, 2 * index * LANES, rr - ii)
-        store(sums, (2 * index + 1) * LANES, ri + ir)
+            products = add_product(products, splat_part(sources[at]), splat_part(sources[at + LANES]), image, first)
+        store(sums, 2 * index * LANES, real_sum(products))
+        store(sums, (2 * index + 1) * LANES, imag_sum(products))
 
 
 @c_function

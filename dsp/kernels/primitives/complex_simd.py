@@ -20,8 +20,7 @@ from nearfield.dsp.kernels.primitives.jit import intrinsic, kernel
 from nearfield.dsp.kernels.primitives.memory import Pointer, buffer, cast_to
 from nearfield.dsp.kernels.primitives.simd import LANES, VECTOR, Vector, padded
 
-_REAL_IR = ir.VectorType(ir.FloatType(), LANES)
-_COMPLEX_IR = ir.LiteralStructType([_REAL_IR, _REAL_IR])
+_COMPLEX_IR = ir.LiteralStructType([VECTOR.ir, VECTOR.ir])
 _FUSED = {"flags": ["contract"]}
 
 
@@ -63,7 +62,7 @@ def _parts(context: Any, builder: Any, kind: Any, value: Any) -> list[Any]:
     if kind == VECTOR:
         return [value]
     number = context.cast(builder, value, kind, types.float32)
-    first = builder.insert_element(ir.Constant(_REAL_IR, ir.Undefined), number, ir.IntType(32)(0))
+    first = builder.insert_element(ir.Constant(VECTOR.ir, ir.Undefined), number, ir.IntType(32)(0))
     return [builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(ir.IntType(32), LANES), None))]
 
 
@@ -76,7 +75,7 @@ def _combined(builder: Any, instruction: str, a: list[Any], b: list[Any]) -> lis
         return getattr(builder, name)(x, y, **_FUSED)
 
     if instruction in ("fadd", "fsub"):
-        return [do(instruction, x, y) for x, y in itertools.zip_longest(a, b, fillvalue=ir.Constant(_REAL_IR, None))]
+        return [do(instruction, x, y) for x, y in itertools.zip_longest(a, b, fillvalue=ir.Constant(VECTOR.ir, None))]
     if len(a) == len(b) == 2:
         real = do("fsub", do("fmul", a[0], b[0]), do("fmul", a[1], b[1]))
         return [real, do("fadd", do("fmul", a[0], b[1]), do("fmul", a[1], b[0]))]
@@ -153,7 +152,7 @@ def root(_: Any, x: Any) -> Any:
     """The square root."""
 
     def make(builder: Any, parts: list[Any]) -> list[Any]:
-        kind = ir.FunctionType(_REAL_IR, [_REAL_IR])
+        kind = ir.FunctionType(VECTOR.ir, [VECTOR.ir])
         return [builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{LANES}f32"), parts)]
 
     return _lanewise(VECTOR, make, (x,))

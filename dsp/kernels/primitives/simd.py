@@ -23,7 +23,6 @@ PART_LANES = LANES if MANY_REGISTERS else LANES // 2
 """A kernel that would run out of registers works on a part of each vector at a time, with so many lanes.
 
 Parts only add to, subtract from and multiply other parts."""
-_IR = ir.VectorType(ir.FloatType(), LANES)
 _INDEX = ir.IntType(32)
 
 
@@ -40,6 +39,7 @@ class VectorType(types.Type):
 
 VECTOR, PART = VectorType(LANES), VectorType(PART_LANES)
 Vector = Annotated[Any, VECTOR]  # numbers and vectors mix freely, which only Numba can check
+Part = Annotated[Any, PART]
 
 
 @register_model(VectorType)
@@ -159,8 +159,8 @@ def magnitude(_: Any, vector: Any) -> Any:
     """The absolute value of each lane."""
 
     def build(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
-        fabs = cgutils.get_or_insert_function(builder.module, ir.FunctionType(_IR, [_IR]), f"llvm.fabs.v{LANES}f32")
-        return builder.call(fabs, arguments)
+        kind = ir.FunctionType(VECTOR.ir, [VECTOR.ir])
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.fabs.v{LANES}f32"), arguments)
 
     return VECTOR(VECTOR), build
 

@@ -26,6 +26,7 @@ from nearfield.dsp.kernels.primitives.memory import (
     integers,
     shifted,
 )
+from nearfield.dsp.kernels.primitives.products import add_product, imag_sum, no_products, real_sum
 from nearfield.dsp.kernels.primitives.simd import (
     LANES,
     PART_LANES,
@@ -34,7 +35,6 @@ from nearfield.dsp.kernels.primitives.simd import (
     load_part,
     padded,
     splat,
-    splat_part,
     store,
 )
 
@@ -188,24 +188,20 @@ def _accumulate(history: History, filters: Floats, sums: Floats) -> None:
     newest, channels = 2 * history.slot * history.lanes, history.channels
     for index in range(history.block + 1):
         spectra, taps = shifted(floats(history.spectra), index * span), shifted(filters, 2 * index * span)
-        left_rr = left_ii = left_ri = left_ir = right_rr = right_ii = right_ri = right_ir = splat_part(0.0)
+        left = right = no_products()
         at = newest
         for tap in range(0, 2 * span, 4 * LANES):
             for lane in range(0, LANES, PART_LANES):
                 if lane < channels:
                     real, imag = load_part(spectra, at + lane), load_part(spectra, at + LANES + lane)
-                    hr, hi = load_part(taps, tap + lane), load_part(taps, tap + LANES + lane)
-                    left_rr, left_ii = left_rr + real * hr, left_ii + imag * hi
-                    left_ri, left_ir = left_ri + real * hi, left_ir + imag * hr
-                    hr, hi = load_part(taps, tap + 2 * LANES + lane), load_part(taps, tap + 3 * LANES + lane)
-                    right_rr, right_ii = right_rr + real * hr, right_ii + imag * hi
-                    right_ri, right_ir = right_ri + real * hi, right_ir + imag * hr
+                    left = add_product(left, real, imag, taps, tap + lane)
+                    right = add_product(right, real, imag, taps, tap + 2 * LANES + lane)
             at += 2 * LANES
             if at == span:
                 at = 0
         out = shifted(sums, 2 * index * LANES)
         out[0], out[1], out[LANES], out[LANES + 1] = four_totals(
-            left_rr - left_ii, right_rr - right_ii, left_ri + left_ir, right_ri + right_ir
+            real_sum(left), real_sum(right), imag_sum(left), imag_sum(right)
         )
 
 
