@@ -74,9 +74,15 @@ def put_frame(stft: Stft, time: int, channels: Vector) -> None:
 
 
 @kernel
+def frames_at(stft: Stft, time: int) -> Vector:
+    """After `to_time`: P frames side by side, from a time that is a multiple of P."""
+    return load(floats(plan_at(stft.plan).work), integers(stft.places)[time])
+
+
+@kernel
 def frame_at(stft: Stft, time: int) -> Vector:
-    """After `to_time`."""
-    return load(floats(plan_at(stft.plan).work), integers(stft.places)[time]) * vectors(stft.used)[0]
+    """After `to_time`: any one frame."""
+    return frames_at(stft, time) * vectors(stft.used)[0]
 
 
 @kernel

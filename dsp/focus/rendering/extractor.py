@@ -10,7 +10,7 @@ from nearfield.dsp.focus.rendering.multiply_accumulate import add_early, list_fi
 from nearfield.dsp.focus.rendering.reverberation import (
     clear,
     make_reverberation,
-    next_output,
+    output_at,
     predict,
     reverberation_at,
     take_channels,
@@ -266,7 +266,7 @@ def _finish(extractor: Extractor, buffers: Buffers, frames: int, start: int) -> 
         at = at_time(integers(plan.reversal), buffers.block + extractor.offset + frame)
         new, old = load(floats(plan.work), at), load(floats(plan.work), at + MAX_WINDOWS)
         value = old + (into_hop + frame + 1) / buffers.hop * (new - old)
-        value += next_output(reverberation_at(extractor.reverberation), start + frame)
+        value += output_at(reverberation_at(extractor.reverberation), start + frame)
         value = if_less(magnitude(value), re(1e12), if_less(re(1e-15), magnitude(value), value, re(0)), re(0))
         shares[_POWER] = memory * shares[_POWER] + (1 - memory) * (value * value + 1e-25)
         value *= root(at_most(_LOUDEST_SOURCE * floats(extractor.levels)[frame] / shares[_POWER], 1))

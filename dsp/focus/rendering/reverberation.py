@@ -18,10 +18,10 @@ from nearfield.dsp.focus.regressors import (
     make_regressors,
     regressors_at,
 )
-from nearfield.dsp.focus.stft import analysis_window, frame_at, frames_to_bins, make_stft, put_frame, stft_at, to_time
+from nearfield.dsp.focus.stft import analysis_window, frames_at, frames_to_bins, make_stft, put_frame, stft_at, to_time
 from nearfield.dsp.focus.timing import Timing
 from nearfield.dsp.focus.triple_buffer import Buffers, filter_address, filter_set
-from nearfield.dsp.kernels.primitives.complex_simd import cartesian, complexes, re, vectors
+from nearfield.dsp.kernels.primitives.complex_simd import cartesian, complexes, in_groups, re, vectors
 from nearfield.dsp.kernels.primitives.hermitian import product
 from nearfield.dsp.kernels.primitives.jit import c_function, kernel
 from nearfield.dsp.kernels.primitives.matrix import multiply
@@ -36,7 +36,7 @@ from nearfield.dsp.kernels.primitives.memory import (
     integers,
     shifted,
 )
-from nearfield.dsp.kernels.primitives.simd import LANES, Vector
+from nearfield.dsp.kernels.primitives.simd import LANES, Vector, load
 from nearfield.dsp.sphere.scene import MAX_WINDOWS
 
 REVERBERATION = fields("""
@@ -48,10 +48,9 @@ REVERBERATION = fields("""
     regressors: REGRESSORS*
     gathered: complex*        # (regressor): work space
     spectra: complex*         # (group, window): work space
-    synthesis: float32*       # (frame size): the window on a predicted frame
-    first: int                # where that window begins
+    synthesis: vector*        # (frame size / 2): the window on a predicted frame, for two frames in each vector
     offset: int               # frames from a step to the start of the frame that is predicted at it; may be negative
-    output: vector*           # (output_mask + 1): a ring of the sum, one window in each lane
+    output: float32*          # (output_mask + 1, window): a ring of the sum, `offset` frames early
     output_mask: int          # a power of two, less one
 """)
 Reverberation = Annotated[Struct, REVERBERATION]
@@ -66,7 +65,7 @@ def make_reverberation(timing: Timing, mixes: NDArray) -> Record:
     first = max(0, -offset)
     synthesis = np.r_[np.zeros(first), analysis_window(size - first)]
     synthesis /= np.tile((synthesis * analysis_window(size)).reshape(-1, step).sum(axis=0), size // step)
-    wide, length = buffer(len(mixes), LANES), 1 << (offset + size).bit_length()
+    wide, length = buffer(len(mixes), LANES), 1 << (max(0, offset) + size - 1).bit_length()
     wide[:, : mixes.shape[1]] = np.where(np.abs(mixes) > 1e-9, mixes, 0)
     return Record(
         REVERBERATION,
@@ -78,10 +77,9 @@ def make_reverberation(timing: Timing, mixes: NDArray) -> Record:
         regressors=regressors,
         gathered=buffer(len(regressors["delay_steps"]), 2, LANES),
         spectra=buffer(regressors["groups"], MAX_WINDOWS, 2, LANES),
-        synthesis=synthesis.astype(np.float32),
-        first=first,
+        synthesis=in_groups(np.repeat(synthesis, MAX_WINDOWS)),
         offset=offset,
-        output=buffer(length, LANES),
+        output=buffer(length + 1, MAX_WINDOWS),  # the last frame is read as a whole vector
         output_mask=length - 1,
     )
 
@@ -93,7 +91,7 @@ def clear(reverberation: Reverberation) -> None:
         complexes(regressors.past)[at] = cartesian(0, 0)
     for at in range(stft_at(reverberation.stft).size):
         vectors(reverberation.input)[at] = re(0)
-    for at in range(reverberation.output_mask + 1):
+    for at in range((reverberation.output_mask + 1) // 2):
         vectors(reverberation.output)[at] = re(0)
 
 
@@ -126,14 +124,15 @@ def predict(reverberation: Reverberation, buffers: Buffers, playing: int, frame:
                 shifted(weights, integers(regressors.starts)[group]), gathered, count
             )
     to_time(inverse, spectra, MAX_WINDOWS, MAX_WINDOWS, regressors.groups)
-    for time in range(reverberation.first, stft.size):
-        at = (frame + reverberation.offset + time) & reverberation.output_mask
-        vectors(reverberation.output)[at] += floats(reverberation.synthesis)[time] * frame_at(inverse, time)
+    output = vectors(reverberation.output)
+    for time in range(0, stft.size, 2):
+        at = ((frame + time) & reverberation.output_mask) // 2
+        earlier = output[at] if 4 * time < 3 * stft.size else re(0)  # no earlier frame reaches the last step
+        output[at] = earlier + vectors(reverberation.synthesis)[time // 2] * frames_at(inverse, time)
 
 
 @kernel
-def next_output(reverberation: Reverberation, frame: int) -> Vector:
-    """Every window's, at the stream's `frame`. Each frame is read once."""
-    output, at = vectors(reverberation.output), frame & reverberation.output_mask
-    value, output[at] = output[at], re(0)
-    return value
+def output_at(reverberation: Reverberation, frame: int) -> Vector:
+    """Every window's, at the stream's `frame`. The lanes beyond them hold nothing of use."""
+    at = (frame - reverberation.offset) & reverberation.output_mask
+    return load(floats(reverberation.output), at * MAX_WINDOWS)
