@@ -65,5 +65,7 @@ def fade_s(before: Scene | None, after: Scene) -> float:
 
 
 def _edit_step(before: Scene | Region, after: Scene | Region) -> float:
+    if before.distance_m == after.distance_m and before.gain == after.gain:
+        return 0.0
     nearness = NEAREST_M * abs(1 / before.distance_m - 1 / after.distance_m)
     return nearness + abs(before.gain - after.gain) / max(before.gain, after.gain, 1e-9)

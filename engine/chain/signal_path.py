@@ -271,7 +271,7 @@ class SignalPath:
 
     def _set_scene(self, state: State) -> None:
         self._scene = state.scene()
-        self._plain = requests.plain_part(state, self._scene)
+        self._plain = requests.plain_part(state, self._scene) if self.focus.stage else self._scene
         held = self.focus.held(state, self.stream.frame)
         self._window_requests = requests.window_requests(state, self._scene, held) if self.focus.stage else ()
         locked = self.settings.head_locked and not state.values["mute"]
