@@ -44,7 +44,9 @@ def _responses(bands: Bands) -> tuple[OrderResponse, ...]:
     if responses[1].corner_hz > _HIGHEST_SECOND_HZ:
         return ()
     # A wide bass or a first-order bed loses every higher order at once. An encoder loses them one by one.
-    n = min(len(responses), max(_LEAST_STAGGER))
+    # An order that never begins says nothing of that.
+    begun = (n for n in _LEAST_STAGGER if n <= len(responses) and responses[n - 1].corner_hz < bands.freqs_hz[-1])
+    n = max(begun, default=2)
     return responses if responses[n - 1].corner_hz > _LEAST_STAGGER[n] * responses[1].corner_hz else ()
 
 

@@ -3,6 +3,7 @@ import functools
 import numpy as np
 import pytest
 import soundfile
+from scipy import signal
 
 from nearfield.dsp.analysis.orders.learning import learn_orders
 from nearfield.dsp.arrays.order_responses import order_gains
@@ -83,6 +84,19 @@ IDEAL = {
 def test_ideal_sound_is_left_alone(name):
     field = IDEAL[name]()
     assert (learnt(field), learnt(field[:, :9])) == ((), ())
+
+
+def test_a_fourth_order_that_is_faint_throughout_is_no_sign_of_an_encoder():
+    bed = np.pad(talk()[:, :4], ((0, 0), (0, 21)))
+    max_re = np.repeat(np.cos(np.arange(5) * np.pi / 10), [1, 3, 5, 7, 9])
+    assert learnt((rooms.record("ambix4", (TUNE, 30)) + 0.45 * bed) * max_re) == ()
+
+
+def test_an_encoder_is_learnt_from_sound_that_ends_below_its_fourth_order():
+    field = rooms.record("ambix4", (VOICE, 40, 10, 0.3), (rooms.talker(SECONDS, 210, 1), -75, 0, 0.3))
+    dull = signal.sosfilt(signal.ellip(12, 1, 100, 1800, fs=48_000, output="sos"), field, axis=0)
+    gains = order_gains(learnt(encoders.encoded(dull, "tikhonov", 25)), 4, FREQS_HZ[:18])
+    assert np.sqrt(np.mean(np.abs(gains - encoders.passed("tikhonov", 4, FREQS_HZ[:18], 25)) ** 2)) < 0.15
 
 
 @pytest.mark.parametrize("name", ["recordings/beach_ambix4.wav", "rooms/order4_az103.wav"])
