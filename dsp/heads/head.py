@@ -12,9 +12,9 @@ from nearfield.dsp.sphere.geometry import unit_vectors
 from nearfield.dsp.sphere.grids import fibonacci, icosahedral
 from nearfield.dsp.sphere.mixing import mix
 from nearfield.dsp.sphere.radial import sphere_pressure, wavenumbers
+from nearfield.dsp.sphere.scene import HEAD_RADIUS_M
 
 EARS = unit_vectors([90, -90])
-SPHERE_RADIUS_M = 0.0875
 _MOST_DIRECTIONS = 3000  # the spline costs the cube of this
 
 
@@ -23,7 +23,7 @@ class SphereHead:
     """A rigid sphere with ears at ±90°. It is exact at every distance."""
 
     speed_m_s: float = 343.0
-    radius_m: float = SPHERE_RADIUS_M
+    radius_m: float = HEAD_RADIUS_M
     distance_m: float = 1.5
 
     @property

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from nearfield.dsp.sphere.geometry import AHEAD, Quaternion, turn_rad
 
+HEAD_RADIUS_M = 0.0875
 NEAREST_M = 0.15
 FARTHEST_M = 10.0
 MAX_WINDOWS = 8

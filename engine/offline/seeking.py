@@ -76,7 +76,7 @@ def _states(settings: SoundSettings, held: Collection[str], rate_hz: int, end: f
 
 def _scenes(state: State) -> Iterable[Scene]:
     scene = state.scene()
-    return (scene._replace(head=head) for head in state.heads)
+    return map(scene.facing, state.heads)
 
 
 class _Fades:

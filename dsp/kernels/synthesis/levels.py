@@ -23,7 +23,7 @@ from nearfield.dsp.kernels.primitives.memory import (
 )
 from nearfield.dsp.kernels.primitives.simd import LANES, largest, splat
 from nearfield.dsp.sphere import grids
-from nearfield.dsp.sphere.scene import MAX_WINDOWS
+from nearfield.dsp.sphere.scene import HEAD_RADIUS_M, MAX_WINDOWS
 
 DIRECTIONS = grids.fibonacci(63 * LANES)
 BACKGROUND, HEAD_LOCKED = len(DIRECTIONS), len(DIRECTIONS) + 1
@@ -31,7 +31,6 @@ BACKGROUND, HEAD_LOCKED = len(DIRECTIONS), len(DIRECTIONS) + 1
 SILENT_DB = -80.0  # a rise from further down starts here
 _LEAK_DB = 24.0  # about how far an array keeps a window and its surroundings apart
 _SKIRT_DB_DEG = 0.5  # and how quickly, from the window's edge
-_HEAD_RADIUS_M = 0.0875
 _GROUPS = len(DIRECTIONS) // LANES
 _PLACES = len(DIRECTIONS) + LANES
 
@@ -75,7 +74,7 @@ def _level_db(record: Levels, distance_m: float) -> float:
 
     That is 2 / (1 − x) + ln(1 − x) / x with x = a / r: the sum of its series in the bass, where it is largest.
     """
-    x = _HEAD_RADIUS_M / distance_m
+    x = HEAD_RADIUS_M / distance_m
     nearness = (record.unedited_m / distance_m) ** record.distance_gain * (2 / (1 - x) + math.log(1 - x) / x)
     return record.gain_db + 20 * math.log10(nearness)
 
